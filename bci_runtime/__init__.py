@@ -1,0 +1,54 @@
+"""A real-time, closed-loop brain-computer interface runtime.
+
+Signals are microvolts, shaped (samples, channels).
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from bci_runtime.calibration.archive import load_calibration
+    from bci_runtime.calibration.fitting import fit
+    from bci_runtime.errors import BciError, InputError
+    from bci_runtime.evaluation.crossval import evaluate
+    from bci_runtime.evaluation.offline import decode
+    from bci_runtime.recordings.reading import read_recording
+    from bci_runtime.session.live import Session
+    from bci_runtime.session.verify import verify
+
+__all__ = [
+    "BciError",
+    "InputError",
+    "Session",
+    "decode",
+    "evaluate",
+    "fit",
+    "load_calibration",
+    "read_recording",
+    "verify",
+]
+
+# Imported on first use: `bci --help` and the live processes must not pay for the whole package.
+_HOMES = {
+    "BciError": "errors",
+    "InputError": "errors",
+    "Session": "session.live",
+    "decode": "evaluation.offline",
+    "evaluate": "evaluation.crossval",
+    "fit": "calibration.fitting",
+    "load_calibration": "calibration.archive",
+    "read_recording": "recordings.reading",
+    "verify": "session.verify",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Read the recordings that users have, and write XDF."""

@@ -1,0 +1,125 @@
+"""Reading and checking typed settings: protocols and device files."""
+
+import codecs
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from bci_runtime.errors import InputError, did_you_mean, listing
+
+
+class Settings(BaseModel):
+    """Frozen, and strict about names: a misspelt setting is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def split_names(value: Any) -> Any:
+    """`"C3, C4"` and `["C3", "C4"]` mean the same, and a marker may be given as a number."""
+    if isinstance(value, str | int):
+        value = str(value).split(",")
+    if isinstance(value, list | tuple):
+        return tuple(dict.fromkeys(name for item in value if (name := str(item).strip())))
+    return value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(split_names)]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        text = _decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from error
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}.",
+            "Correct that line. Text needs straight quotes (single ones around a Windows path), "
+            "and numbers a decimal point.",
+        ) from error
+
+
+def _decode(content: bytes) -> str:
+    """Windows editors save UTF-16, UTF-8 with a byte-order mark, or their own code page."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def parse_overrides(pairs: Iterable[str]) -> dict[str, Any]:
+    """The values of `--set key=value`: TOML where they parse as TOML, and text otherwise."""
+    overrides: dict[str, Any] = {}
+    for pair in pairs:
+        key, equals, text = pair.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"'--set {pair}' has no value.", "Write it as key=value, such as step_s=0.25.")
+        try:
+            overrides[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            overrides[key.strip()] = text
+    return overrides
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay changes over settings, table by table. A key may be dotted."""
+    merged = dict(base)
+    for key, value in changes.items():
+        head, _, rest = key.partition(".")
+        change = {rest: value} if rest else value
+        if isinstance(change, Mapping):
+            below = merged.get(head)
+            change = merge(below if isinstance(below, Mapping) else {}, change)
+        merged[head] = change
+    return merged
+
+
+def validate(model: type[S], values: Mapping[str, Any], origin: str) -> S:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        # A misspelt name also shows up as a missing one; the misspelling is the cause.
+        problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+    place = problem["loc"]
+    key = ".".join(str(part) for part in place)
+    if problem["type"] == "extra_forbidden":
+        here = _table_at(model, place[:-1]).model_fields
+        hint = did_you_mean(str(place[-1]), here) or did_you_mean(key, _all_keys(model))
+        raise InputError(
+            f"There is no setting '{key}' in {origin}.", f"{hint}The settings there are: {listing(here)}."
+        )
+    if problem["type"] == "missing":
+        raise InputError(f"The setting '{key}' is missing from {origin}.", "Add it.")
+    reason = problem["msg"].removeprefix("Value error, ")
+    if isinstance(problem["input"], Mapping):
+        raise InputError(f"In {origin}, {f'[{key}]: ' if key else ''}{reason}.", "Change these settings.")
+    raise InputError(f"In {origin}, '{key}' cannot be {problem['input']!r}.", f"{reason}.")
+
+
+def _tables(model: type[Settings]) -> dict[str, type[Settings]]:
+    return {
+        name: kind
+        for name, field in model.model_fields.items()
+        for kind in (field.annotation, *get_args(field.annotation))
+        if isinstance(kind, type) and issubclass(kind, Settings)
+    }
+
+
+def _table_at(model: type[Settings], place: Iterable[str | int]) -> type[Settings]:
+    for part in place:
+        model = _tables(model).get(str(part), model)
+    return model
+
+
+def _all_keys(model: type[Settings]) -> list[str]:
+    return [f"{name}.{key}" for name, table in _tables(model).items() for key in table.model_fields]
