@@ -1,0 +1,1 @@
+"""Causal signal processing. Every stage gives the same output however its input is cut into chunks."""

@@ -1,0 +1,98 @@
+"""What is measured on each window: band power, a spectrum, or covariance matrices."""
+
+from itertools import pairwise
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from bci_runtime.arrays import Array
+from bci_runtime.dsp.filters import Filter, FilterSettings, check_below_nyquist
+from bci_runtime.settings import Settings
+
+Band = tuple[float, float]
+_TINY = 1e-12  # keeps logarithms finite
+
+
+class FeatureSettings(Settings):
+    kind: Literal["band_power", "spectrum", "covariance"] = "covariance"
+    bands_hz: Annotated[tuple[Band, ...], Field(min_length=1)] = ((8, 13), (13, 20), (20, 30))
+    order: int = Field(default=2, ge=1, le=10)
+    bin_hz: float = Field(default=2.0, ge=0.5)
+    log: bool = True
+    shrinkage: float = Field(default=1e-3, gt=0, le=1)
+
+    @field_validator("bands_hz")
+    @classmethod
+    def _bands_rise(cls, bands_hz: tuple[Band, ...]) -> tuple[Band, ...]:
+        if not all(0 < low <= high - 0.5 for low, high in bands_hz):
+            raise ValueError("Each band must be [low, high], above 0 and at least 0.5 Hz wide")
+        return bands_hz
+
+    def bins_hz(self) -> list[Band]:
+        """The bands, which for a spectrum are cut into bins."""
+        if self.kind != "spectrum":
+            return list(self.bands_hz)
+        return [
+            edges
+            for low, high in self.bands_hz
+            for edges in pairwise(np.linspace(low, high, max(1, int((high - low) / self.bin_hz + 1e-9)) + 1))
+        ]
+
+    def neutral(self, channels: int) -> Array:
+        """A measurement of the right shape."""
+        bins = len(self.bins_hz())
+        return (
+            np.tile(np.eye(channels), (bins, 1, 1)) if self.kind == "covariance" else np.ones(bins * channels)
+        )
+
+
+class Features:
+    """`split` runs on every chunk as it arrives; `measure` is all that is left when a decision is due."""
+
+    def __init__(self, settings: FeatureSettings, rate_hz: float, window: int) -> None:
+        self._settings = settings
+        self._bank: list[Filter] = []
+        if settings.kind == "spectrum":
+            self._taper = np.hanning(window)
+            self._points = max(window, int(np.ceil(2 * rate_hz)))  # at least one point per 0.5 Hz
+            check_below_nyquist(max(high for _, high in settings.bands_hz), rate_hz)
+            at_hz = np.fft.rfftfreq(self._points, 1 / rate_hz).round(9)
+            self._bins = np.array(
+                [(at_hz >= low) & (at_hz < high) for low, high in settings.bins_hz()], float
+            )
+            self._bins *= 2 / (self._points * np.sum(self._taper**2))
+        else:
+            self._bank = [
+                Filter(
+                    FilterSettings(kind="bandpass", low_hz=low, high_hz=high, order=settings.order), rate_hz
+                )
+                for low, high in settings.bands_hz
+            ]
+
+    def reset(self) -> None:
+        for band in self._bank:
+            band.reset()
+
+    def split(self, chunk: Array) -> Array:
+        """(samples, channels) to (bands, channels, samples)."""
+        return np.stack([band.process(chunk).T for band in self._bank] or [chunk.T])
+
+    def measure(self, window: Array) -> Array:
+        """A vector of powers in square microvolts (or their logs), or one covariance matrix per band."""
+        if self._settings.kind == "covariance":
+            return _shrunk_covariances(window, self._settings.shrinkage)
+        if self._settings.kind == "band_power":
+            power = np.mean(window**2, axis=-1)
+        else:
+            centred = window[0] - window[0].mean(axis=-1, keepdims=True)
+            power = self._bins @ (np.abs(np.fft.rfft(centred * self._taper, self._points)) ** 2).T
+        return np.ravel(np.log(power + _TINY) if self._settings.log else power)
+
+
+def _shrunk_covariances(window: Array, shrinkage: float) -> Array:
+    _, channels, samples = window.shape
+    covariances: Array = np.stack([band @ band.T for band in window]) / samples
+    mean_variance = np.trace(covariances, axis1=1, axis2=2) / channels
+    ridge: Array = (shrinkage * mean_variance + _TINY)[:, None, None] * np.eye(channels)
+    return (1 - shrinkage) * covariances + ridge

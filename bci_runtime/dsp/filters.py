@@ -1,0 +1,61 @@
+"""Causal Butterworth filters that keep their state between chunks."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from bci_runtime.arrays import Array
+from bci_runtime.errors import InputError
+from bci_runtime.settings import Settings
+
+
+class FilterSettings(Settings):
+    kind: Literal["bandpass", "bandstop", "highpass", "lowpass"]
+    low_hz: float | None = Field(default=None, gt=0)
+    high_hz: float | None = Field(default=None, gt=0)
+    order: int = Field(default=2, ge=1, le=10)
+    """The design order; a band filter has twice as many poles."""
+
+    @model_validator(mode="after")
+    def _edges_suit_the_kind(self) -> Self:
+        needed = {"highpass": ["low_hz"], "lowpass": ["high_hz"]}.get(self.kind, ["low_hz", "high_hz"])
+        if [name for name in ("low_hz", "high_hz") if getattr(self, name)] != needed:
+            raise ValueError(f"a {self.kind} filter takes {' and '.join(needed)}")
+        if self.low_hz and self.high_hz and self.low_hz >= self.high_hz:
+            raise ValueError("low_hz must be below high_hz")
+        return self
+
+
+def check_below_nyquist(frequency_hz: float, rate_hz: float) -> None:
+    if frequency_hz >= rate_hz / 2:
+        raise InputError(
+            f"The protocol uses {frequency_hz:g} Hz, which a signal sampled at {rate_hz:g} Hz does not hold.",
+            f"Sample faster than {2 * frequency_hz:g} Hz, or lower the protocol's bands.",
+        )
+
+
+class Filter:
+    def __init__(self, settings: FilterSettings, rate_hz: float) -> None:
+        from scipy import signal  # takes over a second, which only a process that filters should pay
+
+        edges_hz = [edge for edge in (settings.low_hz, settings.high_hz) if edge]
+        check_below_nyquist(edges_hz[-1], rate_hz)
+        self._sos = signal.butter(
+            settings.order, np.squeeze(edges_hz), settings.kind, fs=rate_hz, output="sos"
+        )
+        self._steady = signal.sosfilt_zi(self._sos)
+        self._sosfilt = signal.sosfilt
+        self._state: Array | None = None
+
+    def reset(self) -> None:
+        self._state = None
+
+    def process(self, chunk: Array) -> Array:
+        if not len(chunk):
+            return chunk
+        if self._state is None:
+            # As if the first sample had always been there, so an electrode's offset does not ring.
+            self._state = self._steady[:, :, None] * chunk[0]
+        filtered, self._state = self._sosfilt(self._sos, chunk, axis=0, zi=self._state)
+        return filtered

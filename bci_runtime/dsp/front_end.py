@@ -1,0 +1,124 @@
+"""From samples to one measurement per decision. Training and the live decoder both use this object."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from bci_runtime.arrays import Array
+from bci_runtime.dsp.features import Features, FeatureSettings
+from bci_runtime.dsp.filters import Filter, FilterSettings
+from bci_runtime.errors import InputError
+from bci_runtime.recordings.model import Signal
+from bci_runtime.settings import Settings
+
+FLAT_S = 0.25
+"""A channel that holds one value for this long is dead or railed."""
+
+
+class FrontEndSettings(Settings):
+    step_s: float = Field(default=0.25, ge=0.01, le=5)
+    window_s: float = Field(default=0.75, ge=0.05, le=10)
+    warm_up_s: float = Field(default=0.5, ge=0, le=30)
+    stages: tuple[FilterSettings, ...] = ()
+    features: FeatureSettings = FeatureSettings()
+
+
+class Tick(NamedTuple):
+    seq: int
+    sample: int
+    """The number of samples so far: `round(seq * step_s * rate_hz)`."""
+    measure: Array | None
+    """None while the window holds, or closely follows, samples that cannot be trusted."""
+
+
+class FrontEnd:
+    def __init__(self, settings: FrontEndSettings, rate_hz: float, channels: int) -> None:
+        self.window = round(settings.window_s * rate_hz)
+        if settings.step_s * rate_hz < 1 or self.window < 4:
+            raise InputError(
+                f"step_s or window_s is too short for a signal sampled at {rate_hz:g} Hz.",
+                "A step needs at least one sample, and a window four.",
+            )
+        self.settling = self.window + round(settings.warm_up_s * rate_hz)
+        """How many good samples in a row a measurement needs."""
+        self._step_s, self._rate_hz = settings.step_s, rate_hz
+        self._flat = max(2, round(FLAT_S * rate_hz))
+        self._stages = [Filter(stage, rate_hz) for stage in settings.stages]
+        self._features = Features(settings.features, rate_hz, self.window)
+        bands = len(self._features.split(np.empty((0, channels))))
+        self._buffer = np.zeros((bands, channels, 4 * self.window))
+        self._filled = self.window
+        self._seq = 1
+        self.sample = 0
+        self.restart()
+        self._first_tick = self.settling
+
+    def restart(self, at_sample: int | None = None) -> None:
+        """Forget the past, because what comes next does not follow from it. Optionally skip ahead."""
+        self._reset_filters()
+        self._previous = np.full(self._buffer.shape[1], np.nan)
+        self._held = np.zeros(self._buffer.shape[1], dtype=int)
+        if at_sample is not None:
+            self.sample = at_sample
+            while self._due() <= at_sample:
+                self._seq += 1
+
+    def process(self, chunk: Array) -> Iterator[Tick]:
+        done = 0
+        while done < len(chunk):
+            piece = chunk[done : done + min(self._due() - self.sample, self.window)]
+            self._take(np.asarray(piece, dtype=np.float64))
+            done += len(piece)
+            self.sample += len(piece)
+            if self.sample == self._due():
+                self._seq += 1
+                if self.sample >= self._first_tick:
+                    yield Tick(self._seq - 1, self.sample, self._measure())
+
+    def _due(self) -> int:
+        return round(self._seq * self._step_s * self._rate_hz)
+
+    def _reset_filters(self) -> None:
+        self._good = 0
+        self._features.reset()
+        for stage in self._stages:
+            stage.reset()
+
+    def _take(self, piece: Array) -> None:
+        bad = self._bad_rows(piece)
+        if len(bad):
+            self._reset_filters()
+            piece = piece[bad[-1] + 1 :]
+        for stage in self._stages:
+            piece = stage.process(piece)
+        if self._filled + len(piece) > self._buffer.shape[-1]:
+            self._buffer[..., : self.window] = self._buffer[..., self._filled - self.window : self._filled]
+            self._filled = self.window
+        self._buffer[..., self._filled : self._filled + len(piece)] = self._features.split(piece)
+        self._filled += len(piece)
+        self._good += len(piece)
+
+    def _bad_rows(self, piece: Array) -> Array:
+        """Samples that are not finite, or that carry on a flat stretch in any channel."""
+        rows = np.arange(len(piece))[:, None]
+        changed = piece != np.vstack([self._previous, piece[:-1]])
+        held = rows - np.maximum.accumulate(np.where(changed, rows, -1 - self._held), axis=0)
+        self._previous, self._held = piece[-1].copy(), held[-1]
+        plausible = np.abs(piece) < 1e12  # false for NaN too; larger values would overflow when squared
+        return np.flatnonzero((~plausible | (held >= self._flat)).any(axis=1))
+
+    def _measure(self) -> Array | None:
+        if self._good < self.settling:
+            return None
+        window = self._buffer[..., self._filled - self.window : self._filled]
+        return self._features.measure(np.ascontiguousarray(window))
+
+
+def segments(signal: Signal) -> list[tuple[int, int]]:
+    """Start and end of pieces of about 10 s, none of which spans a break."""
+    length = len(signal.samples)
+    starts = range(0, length, max(1, round(10 * signal.stream.rate_hz)))
+    return list(pairwise(sorted({*starts, *signal.breaks, length})))

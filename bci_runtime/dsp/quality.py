@@ -1,0 +1,59 @@
+"""Signal quality per channel, from a few seconds of samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+
+GOOD = "good"
+_NOISY_UV = {"EEG": 150.0, "ECOG": 1000.0, "EMG": 2000.0}
+
+
+@dataclass(frozen=True)
+class Quality:
+    verdict: str
+    """`good`, `not finite`, `flat`, `railed`, `noisy` or `mains hum`."""
+    rms_uv: float
+    """Above 1 Hz, without mains."""
+    mains_uv: float
+
+
+def assess(samples: Array, rate_hz: float, kind: str) -> list[Quality]:
+    finite = np.isfinite(samples).all(axis=0)
+    values = np.where(finite, samples, 0).astype(float)
+    rms_uv, mains_uv = amplitudes(values, rate_hz)
+    at_limit = ((values == values.max(axis=0)) | (values == values.min(axis=0))).mean(axis=0)
+    noisy_uv = _NOISY_UV.get(kind.upper(), np.inf)
+    verdicts = np.select(
+        [
+            ~finite,
+            np.ptp(values, axis=0) == 0,
+            (at_limit > 0.2) & np.isfinite(noisy_uv),
+            rms_uv > noisy_uv,
+            (mains_uv > 20) & (mains_uv > 2 * rms_uv),
+        ],
+        ["not finite", "flat", "railed", "noisy", "mains hum"],
+        GOOD,
+    )
+    return [Quality(str(v), float(r), float(m)) for v, r, m in zip(verdicts, rms_uv, mains_uv, strict=True)]
+
+
+def amplitudes(samples: Array, rate_hz: float) -> tuple[Array, Array]:
+    """Each channel's RMS above 1 Hz without mains, and the RMS at 50 or 60 Hz."""
+    taper = np.hanning(len(samples) + 2)[1:-1, None]
+    spectrum = np.fft.rfft((samples - samples.mean(axis=0)) * taper, axis=0)
+    power = 2 * np.abs(spectrum) ** 2 / (len(samples) * np.sum(taper**2))
+    frequencies_hz = np.fft.rfftfreq(len(samples), 1 / rate_hz)
+    at_50, at_60 = (np.abs(frequencies_hz - mains_hz) <= 1.5 for mains_hz in (50, 60))
+    rest = power[(frequencies_hz >= 1) & ~at_50 & ~at_60].sum(axis=0)
+    return np.sqrt(rest), np.sqrt(np.maximum(power[at_50].sum(axis=0), power[at_60].sum(axis=0)))
+
+
+def typical_rms_uv(samples: Array, columns: list[int], rate_hz: float) -> Array:
+    """The median over 2 s stretches, which artifacts do not move."""
+    length = min(len(samples), round(2 * rate_hz))
+    starts = np.unique(np.linspace(0, len(samples) - length, 50).astype(int))
+    stretches = (np.nan_to_num(samples[start : start + length, columns].astype(float)) for start in starts)
+    typical: Array = np.median([amplitudes(stretch, rate_hz)[0] for stretch in stretches], axis=0)
+    return typical

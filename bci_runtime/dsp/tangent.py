@@ -1,0 +1,30 @@
+"""The tangent space of covariance matrices (Barachant et al., IEEE Trans. Biomed. Eng. 59, 2012).
+
+pyRiemann does the same, and the tests compare with it, but it would bring scikit-learn into the decoder.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+
+
+def map_eigenvalues(matrices: Array, function: Callable[[Array], Array]) -> Array:
+    """A function of symmetric matrices, over the last two axes."""
+    values, vectors = np.linalg.eigh(matrices)
+    mapped: Array = (vectors * function(values)[..., None, :]) @ np.swapaxes(vectors, -1, -2)
+    return mapped
+
+
+def fit_whiteners(covariances: Array) -> Array:
+    """R^(-1/2) for each band, where R is the log-Euclidean mean over the first axis."""
+    return map_eigenvalues(map_eigenvalues(covariances, np.log).mean(axis=0), lambda v: np.exp(-v / 2))
+
+
+def tangent_vectors(covariances: Array, whiteners: Array) -> Array:
+    """log(W C W) of (windows, bands, channels, channels), as one vector per window with the same norm."""
+    logs = map_eigenvalues(whiteners @ covariances @ whiteners, np.log)
+    rows, columns = np.triu_indices(logs.shape[-1])
+    vectors: Array = logs[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+    return vectors.reshape(len(logs), -1)
