@@ -1,0 +1,1 @@
+"""The output stage: the only place from which a device is switched on."""

@@ -1,0 +1,1 @@
+"""Device drivers. Each has its wire protocol (pure), its driver and its emulator."""

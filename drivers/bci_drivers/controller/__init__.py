@@ -1,0 +1,1 @@
+"""A controller at the other end of a ZMQ socket."""

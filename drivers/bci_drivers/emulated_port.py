@@ -1,0 +1,89 @@
+"""The device's end of a serial line: a pseudo-terminal or, where there is none, a loopback socket."""
+
+import os
+import select
+import socket
+import sys
+from contextlib import suppress
+from typing import Protocol
+from urllib.parse import urlsplit
+
+from bci_runtime.errors import InputError
+
+
+class EmulatedPort(Protocol):
+    address: str
+
+    def read(self, timeout_s: float) -> bytes: ...
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def open_emulated_port(address: str | None) -> EmulatedPort:
+    if address is None and sys.platform != "win32":
+        return _Terminal()
+    return _Socket(address or "socket://127.0.0.1:0")
+
+
+if sys.platform != "win32":
+    import tty
+
+    class _Terminal:
+        def __init__(self) -> None:
+            # The host's end stays open here too, so that the line survives one host leaving for the next.
+            self._device, self._host = os.openpty()
+            tty.setraw(self._host)
+            os.set_blocking(self._device, False)
+            self.address = os.ttyname(self._host)
+
+        def read(self, timeout_s: float) -> bytes:
+            return os.read(self._device, 4096) if select.select([self._device], [], [], timeout_s)[0] else b""
+
+        def write(self, data: bytes) -> None:
+            with suppress(BlockingIOError):  # as on a wire, what nobody reads is lost
+                os.write(self._device, data)
+
+        def close(self) -> None:
+            os.close(self._device)
+            os.close(self._host)
+
+
+class _Socket:
+    def __init__(self, address: str) -> None:
+        try:
+            parts = urlsplit(address)
+            if parts.scheme != "socket":
+                raise ValueError("it is no socket address")
+            self._server = socket.create_server((parts.hostname or "127.0.0.1", parts.port or 0))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot listen on {address}: {error}.", "Give a free port, as in socket://127.0.0.1:7000."
+            ) from error
+        self._peer: socket.socket | None = None
+        host, port = self._server.getsockname()
+        self.address = f"socket://{host}:{port}"
+
+    def read(self, timeout_s: float) -> bytes:
+        if not select.select([self._peer or self._server], [], [], timeout_s)[0]:
+            return b""
+        if self._peer is None:
+            self._peer = self._server.accept()[0]
+            return b""
+        with suppress(ConnectionError):
+            if data := self._peer.recv(4096):
+                return data
+        self._peer.close()
+        self._peer = None
+        return b""
+
+    def write(self, data: bytes) -> None:
+        if self._peer:
+            with suppress(ConnectionError):
+                self._peer.sendall(data)
+
+    def close(self) -> None:
+        if self._peer:
+            self._peer.close()
+        self._server.close()

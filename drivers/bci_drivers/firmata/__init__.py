@@ -1,0 +1,1 @@
+"""An LED on an Arduino that runs StandardFirmata."""
