@@ -1,0 +1,1 @@
+"""Protocols, fitting, and the calibration file."""

@@ -1,0 +1,73 @@
+"""From markers to stretches of move and rest."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.protocol import CueSettings
+from bci_runtime.decoders.contract import State
+from bci_runtime.errors import InputError, did_you_mean, listing
+from bci_runtime.recordings.model import Event, Recording
+
+_TOGETHER_S = 0.1  # a marker this close to a cue goes with it, and does not end it
+
+
+@dataclass(frozen=True)
+class Cue:
+    state: State
+    start: int
+    end: int
+    """In samples; the end is not included."""
+    ended_by: str = ""
+
+
+def find_cues(
+    events: Sequence[Event], sample_at: Callable[[float], int], length: int, settings: CueSettings
+) -> list[Cue]:
+    """A cue lasts for its duration or, if it has none, until the next marker of its stream."""
+    states = dict.fromkeys(settings.move, State.MOVE) | dict.fromkeys(settings.rest, State.REST)
+    events = [event for event in events if event.label in states or event.label not in settings.ignore]
+    cues: list[Cue] = []
+    for index, event in enumerate(events):
+        if event.label not in states:
+            continue
+        later = (e for e in events[index + 1 :] if e.time_s > event.time_s + _TOGETHER_S)
+        closer = None if event.duration_s else next((e for e in later if e.stream == event.stream), None)
+        start = sample_at(event.time_s)
+        if event.duration_s or closer:
+            end = sample_at(closer.time_s if closer else event.time_s + event.duration_s)
+        else:  # the last cue: the recording may run on long after the participant has stopped
+            longest = max((cue.end - cue.start for cue in cues), default=length)
+            end = min(length, start + longest)
+        if cues and cues[-1].end > start:
+            cues[-1] = replace(cues[-1], end=start)
+        cues.append(Cue(states[event.label], start, end, closer.label if closer else ""))
+    return [cue for cue in cues if cue.end > cue.start]
+
+
+def cue_of(samples: Array, cues: Sequence[Cue]) -> Array:
+    """For each decision, the index of the cue in which its newest sample lies, or -1."""
+    found = np.full(len(samples), -1)
+    for index, cue in enumerate(cues):
+        found[(samples > cue.start) & (samples <= cue.end)] = index
+    return found
+
+
+def check_markers(recordings: Sequence[Recording], settings: CueSettings) -> None:
+    counts = Counter(event.label for recording in recordings for event in recording.events)
+    where = listing(recording.name for recording in recordings)
+    there = listing(f"{label} ({count})" for label, count in sorted(counts.items()))
+    if not counts:
+        raise InputError(
+            f"There are no markers in {where}.", "Fitting needs cues: record some with `bci calibrate`."
+        )
+    if missing := [label for label in (*settings.move, *settings.rest) if label not in counts]:
+        raise InputError(
+            f"There is no marker {listing(map(repr, missing))} in {where}. The markers there are: {there}.",
+            "There is one class only; a calibration needs cues for both move and rest."
+            if len(counts) == 1
+            else f"{did_you_mean(missing[0], counts)}Say which are which with --move and --rest.",
+        )

@@ -1,0 +1,135 @@
+"""A protocol: the cues, the channels, the decoder and how it is validated."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bci_runtime.decoders.smoothing import SmoothingSettings
+from bci_runtime.dsp.front_end import FrontEndSettings
+from bci_runtime.errors import InputError, did_you_mean, listing
+from bci_runtime.files import PathLike
+from bci_runtime.output.supervisor import OutputSettings
+from bci_runtime.settings import Names, Settings, merge, read_toml, validate
+
+_PRESETS = Path(__file__).parent / "presets"
+MOVE, REST, BREAK, END = "move", "rest", "break", "end"
+"""The markers that this package sends."""
+
+
+class CueSettings(Settings):
+    move: Names = Field(default=(MOVE,), min_length=1)
+    rest: Names = Field(default=(REST,), min_length=1)
+    ignore: Names = ()
+    count: int = Field(default=50, ge=4, le=10_000)
+    duration_s: float = Field(default=6.0, gt=0)
+    skip_start_s: float = Field(default=1.0, ge=0)
+    skip_end_s: float = Field(default=0.0, ge=0)
+    move_text: str = "MOVE"
+    rest_text: str = "RELAX"
+
+    @model_validator(mode="after")
+    def _classes_differ(self) -> Self:
+        if both := set(self.move) & set(self.rest):
+            raise ValueError(f"the marker {listing(sorted(both))} cannot be both move and rest")
+        return self
+
+
+class TherapySettings(Settings):
+    count: int = Field(default=10, ge=2, le=10_000)
+    duration_s: float = Field(default=10.0, gt=0)
+    break_s: float = Field(default=30.0, ge=0)
+
+
+class ClassifierSettings(Settings):
+    kind: Literal["logistic", "lda", "cpca"] = "logistic"
+    c: float = Field(default=0.03, gt=0)
+
+
+class ThresholdSettings(Settings):
+    rest_below: float | None = Field(default=None, gt=0, lt=1)
+    move_above: float | None = Field(default=None, gt=0, lt=1)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.rest_below and self.move_above and self.rest_below > self.move_above:
+            raise ValueError("rest_below must not be higher than move_above")
+        return self
+
+
+class ValidationSettings(Settings):
+    folds: int = Field(default=0, ge=0)
+    """0 leaves one cue out at a time."""
+    accept_at: float = Field(default=0.85, ge=0, le=1)
+    max_lag_s: float = Field(default=2.0, ge=0, le=30)
+
+    @model_validator(mode="after")
+    def _more_than_one(self) -> Self:
+        if self.folds == 1:
+            raise ValueError("folds must be 2 or more, or 0 to leave one cue out")
+        return self
+
+
+class Protocol(FrontEndSettings):
+    name: str
+    channels: Names = Field(min_length=1)
+    min_channels: int = Field(default=0, ge=0)
+    """0 asks for all the `channels`; otherwise those present are used, if there are this many."""
+    cues: CueSettings = CueSettings()
+    therapy: TherapySettings = TherapySettings()
+    classifier: ClassifierSettings = ClassifierSettings()
+    smoothing: SmoothingSettings = SmoothingSettings()
+    thresholds: ThresholdSettings = ThresholdSettings()
+    validation: ValidationSettings = ValidationSettings()
+    output: OutputSettings = OutputSettings()
+
+    @model_validator(mode="after")
+    def _cues_hold_a_window(self) -> Self:
+        if self.cues.duration_s - self.cues.skip_start_s - self.cues.skip_end_s < self.window_s + self.step_s:
+            raise ValueError("cues.duration_s leaves no window once skip_start_s and skip_end_s are dropped")
+        return self
+
+    def changed(self, changes: Mapping[str, Any]) -> "Protocol":
+        return validate(Protocol, _laid_over(self.model_dump(), changes), "the protocol")
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+
+
+def load_protocol(
+    protocol: Protocol | PathLike,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    move: str | Sequence[str] | None = None,
+    rest: str | Sequence[str] | None = None,
+    channels: str | Sequence[str] | None = None,
+) -> Protocol:
+    """A preset by name or a TOML file, with dotted `settings` laid over it."""
+    if not isinstance(protocol, Protocol):
+        protocol = validate(Protocol, _read(str(protocol)), f"the protocol {protocol}")
+    shortcuts = {"cues.move": move, "cues.rest": rest, "channels": channels}
+    return protocol.changed({**(settings or {}), **{k: v for k, v in shortcuts.items() if v is not None}})
+
+
+def _read(name: str) -> dict[str, Any]:
+    if name in preset_names() or not Path(name).is_file():
+        return _preset(name)
+    values = read_toml(Path(name))
+    base = _preset(str(values.pop("preset"))) if "preset" in values else {}
+    return _laid_over(base, {"name": Path(name).stem, **values})
+
+
+def _preset(name: str) -> dict[str, Any]:
+    if name not in preset_names():
+        raise InputError(
+            f"'{name}' is neither a preset nor a protocol file.",
+            f"{did_you_mean(name, preset_names())}The presets are: {listing(preset_names())}.",
+        )
+    return {"name": name, **read_toml(_PRESETS / f"{name}.toml")}
+
+
+def _laid_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    # Whoever names channels means each of them, whatever the preset would have put up with.
+    return merge(base, {"min_channels": 0, **changes} if "channels" in changes else changes)

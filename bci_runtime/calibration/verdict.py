@@ -1,0 +1,88 @@
+"""Is a calibration good enough to use, and if not, what should be done?"""
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.examples import Examples
+from bci_runtime.decoders.smoothing import LOG_ODDS_LIMIT
+
+ALPHA = 0.01
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Scores on cues that the model had not been trained on."""
+
+    method: str
+    accuracy: float
+    """The share of cues told correctly, as the mean of the two classes' shares."""
+    move_accuracy: float
+    rest_accuracy: float
+    window_accuracy: float
+    move_cues: int
+    rest_cues: int
+    accept_at: float
+
+    @property
+    def accepted(self) -> bool:
+        return self._accurate and self._beyond_luck
+
+    @property
+    def verdict(self) -> str:
+        told = (
+            f"told move from rest in {self.accuracy:.1%} of {self.move_cues + self.rest_cues} cues "
+            "that it was not trained on"
+        )
+        if self.accepted:
+            return f"Accepted: the decoder {told}."
+        if self._accurate:
+            return f"Not accepted: the decoder {told}, but with so few cues that could be luck."
+        return f"Not accepted: the decoder {told}, and {self.accept_at:.0%} is needed."
+
+    @property
+    def advice(self) -> list[str]:
+        if self.accepted:
+            return []
+        advice = []
+        if min(self.move_cues, self.rest_cues) < 20:
+            advice.append("Record more cues: at least 20 each of move and rest.")
+        if self.move_accuracy < self.rest_accuracy - 0.15:
+            advice.append("Most errors were in move cues: ask for a steady effort until the cue ends.")
+        if self.rest_accuracy < self.move_accuracy - 0.15:
+            advice.append(
+                "Most errors were in rest cues: ask the participant to let go fully and keep still."
+            )
+        return [*advice, "Check the electrodes with `bci check`, then repeat the calibration."]
+
+    @property
+    def _accurate(self) -> bool:
+        return self.accuracy >= self.accept_at - 1e-9
+
+    @property
+    def _beyond_luck(self) -> bool:
+        """A binomial test, on as many cues as the rarer class can balance."""
+        cues = 2 * min(self.move_cues, self.rest_cues)
+        lucky: int = sum(comb(cues, right) for right in range(round(self.accuracy * cues), cues + 1))
+        return lucky / (1 << cues) < ALPHA
+
+
+def validate_method(method: str, examples: Examples, log_odds: Array, accept_at: float) -> Validation:
+    scored = examples.steady & np.isfinite(log_odds)
+    cue, state = examples.cue[scored], examples.state[scored]
+    evidence = np.clip(log_odds[scored], -LOG_ODDS_LIMIT, LOG_ODDS_LIMIT)
+    cues, first = np.unique(cue, return_index=True)
+    called = np.bincount(cue, evidence)[cues] > 0
+    rest, move = (called[state[first] == value] == value for value in (0, 1))
+    return Validation(
+        method=method,
+        accuracy=float((move.mean() + rest.mean()) / 2),
+        move_accuracy=float(move.mean()),
+        rest_accuracy=float(rest.mean()),
+        window_accuracy=float(np.mean([np.mean((evidence[state == v] > 0) == v) for v in (0, 1)])),
+        move_cues=len(move),
+        rest_cues=len(rest),
+        accept_at=accept_at,
+    )

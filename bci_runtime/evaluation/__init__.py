@@ -1,0 +1,1 @@
+"""Scores, chance levels and cross-validation, all on the decoder that runs live."""

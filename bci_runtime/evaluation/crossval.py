@@ -1,0 +1,94 @@
+"""Cross-validation of the whole calibration: model, method and thresholds never see the test data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.examples import Examples, collect_examples
+from bci_runtime.calibration.fitting import Recordings, check_classes, fit_examples, read_all
+from bci_runtime.calibration.protocol import Protocol, load_protocol
+from bci_runtime.calibration.training import folds
+from bci_runtime.errors import InputError
+from bci_runtime.evaluation.offline import Trace, decide
+from bci_runtime.evaluation.scores import Scores, mean_scores, score
+from bci_runtime.files import PathLike
+from bci_runtime.progress import Progress, track
+
+_BLOCKS = 5
+_CUES_PER_BLOCK = 4
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    protocol: str
+    folds: tuple[tuple[str, Scores], ...]
+    """What was held out, and its scores."""
+    simulated: bool
+    notes: tuple[str, ...]
+
+    @property
+    def mean(self) -> Scores:
+        return mean_scores([scores for _, scores in self.folds])
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "protocol": self.protocol,
+            "simulated": self.simulated,
+            "folds": [{"held_out": name, **scores.describe()} for name, scores in self.folds],
+            "mean": self.mean.describe(),
+            "notes": self.notes,
+        }
+
+
+def evaluate(
+    protocol: Protocol | PathLike,
+    recordings: Recordings,
+    *,
+    move: str | Sequence[str] | None = None,
+    rest: str | Sequence[str] | None = None,
+    channels: str | Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    stream: str | None = None,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Hold out each recording in turn or, if there is only one, each contiguous block of its cues."""
+    protocol = load_protocol(protocol, settings, move=move, rest=rest, channels=channels)
+    loaded = read_all(recordings)
+    examples = collect_examples(protocol, loaded, stream, progress)
+    everything = np.ones(len(examples.cue), bool)
+    check_classes(protocol, examples, everything)
+    if len(loaded) > 1:
+        parts = [(item.name, examples.recording == index) for index, item in enumerate(loaded)]
+    else:
+        blocks = folds(examples, everything, max(2, min(_BLOCKS, len(examples.cues) // _CUES_PER_BLOCK)))
+        parts = [(f"block {number}", block) for number, block in enumerate(blocks, 1)]
+    scored, notes = [], list(examples.notes)
+    for seed, (name, held_out) in enumerate(track(parts, "Fitting and testing", progress)):
+        scores = _test(protocol, examples, held_out, len(loaded) > 1, seed) if held_out.any() else None
+        if scores:
+            scored.append((name, scores))
+        else:
+            notes.append(f"{name} was not scored: it lacks move cues or rest cues.")
+    if not scored:
+        raise InputError(
+            "No held-out part has both classes.", "Use recordings in which move and rest alternate."
+        )
+    simulated = any(signal.stream.simulated for signal in examples.signals)
+    return Evaluation(protocol.name, tuple(scored), simulated, tuple(notes))
+
+
+def _test(protocol: Protocol, examples: Examples, held_out: Array, whole: bool, seed: int) -> Scores | None:
+    signal = examples.signals[examples.recording[held_out][0]]
+    cues = [examples.cues[index][1] for index in np.unique(examples.cue[held_out])]
+    rate_hz = signal.stream.rate_hz
+    # A block's decoder starts early, to be warm at its first cue. Training keeps clear of that run-up too.
+    run_up = round((protocol.warm_up_s + (protocol.smoothing.decisions + 1) * protocol.step_s) * rate_hz)
+    first = 0 if whole else max(0, examples.end[held_out][0] - examples.window - run_up)
+    calibration = fit_examples(protocol, examples, examples.apart_from(held_out, run_up))
+    with threadpool_limits(1):
+        decisions = decide(calibration, signal, int(first), len(signal.samples) if whole else cues[-1].end)
+    return score(Trace.of(decisions, signal), cues, rate_hz, protocol, calibration.thresholds, seed)

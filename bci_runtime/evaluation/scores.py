@@ -1,0 +1,130 @@
+"""How well decoded states follow the cues."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.cues import Cue, cue_of
+from bci_runtime.calibration.protocol import Protocol
+from bci_runtime.calibration.verdict import ALPHA
+from bci_runtime.decoders.contract import State
+from bci_runtime.decoders.thresholds import Thresholds
+from bci_runtime.evaluation.chance import random_posteriors
+from bci_runtime.evaluation.offline import Trace
+
+_MONTE_CARLO_RUNS = 1000
+_MONTE_CARLO_BATCH = 100  # bounds the memory of a session of hours
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    r_zero_lag: float
+    r_best_lag: float
+    best_lag_s: float
+    accuracy: float
+    accuracy_best_lag: float
+    hit_rate: float
+    false_activations_per_min: float
+    onset_delay_s: float
+    """NaN if there was no hit."""
+    null_r: Array = field(repr=False)
+    """The best-lag correlation of each Monte Carlo run."""
+
+    @property
+    def chance_r(self) -> float:
+        """The best-lag correlation that one run with random posteriors in a hundred exceeds."""
+        return float(np.quantile(self.null_r, 1 - ALPHA))
+
+    @property
+    def p_value(self) -> float:
+        return float((1 + np.sum(self.null_r >= self.r_best_lag - 1e-12)) / (1 + len(self.null_r)))
+
+    def describe(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*_FIGURES, "chance_r", "p_value")}
+
+
+_FIGURES = [item.name for item in fields(Scores) if item.name != "null_r"]
+
+
+def score(
+    trace: Trace,
+    cues: Sequence[Cue],
+    rate_hz: float,
+    protocol: Protocol,
+    thresholds: Thresholds,
+    seed: int = 0,
+) -> Scores | None:
+    """None unless decisions fall in cues of both kinds."""
+    target = np.array([*(cue.state for cue in cues), -1])[cue_of(trace.sample, cues)]
+    if not ((target == State.REST).any() and (target == State.MOVE).any()):
+        return None
+    lags = range(min(len(target), int(protocol.validation.max_lag_s / protocol.step_s + 1e-9) + 1))
+    r = _correlations(target, trace.state[None], lags)[0]
+    best = int(r.argmax())
+    rng = np.random.default_rng(seed)
+    null_r = [
+        _correlations(
+            target, thresholds.states(random_posteriors(trace.p_move, _MONTE_CARLO_BATCH, rng)), lags
+        )
+        for _ in range(_MONTE_CARLO_RUNS // _MONTE_CARLO_BATCH)
+    ]
+    switched_on = np.diff(trace.state, prepend=0) > 0
+    delays = _onset_delays(trace.sample, switched_on, cues) / rate_hz
+    hits = np.isfinite(delays)
+    rest_min = np.sum(target == State.REST) * protocol.step_s / 60
+    return Scores(
+        r_zero_lag=float(r[0]),
+        r_best_lag=float(r[best]),
+        best_lag_s=best * protocol.step_s,
+        accuracy=_accuracy(target, trace.state, 0),
+        accuracy_best_lag=_accuracy(target, trace.state, best),
+        hit_rate=float(hits.mean()),
+        false_activations_per_min=float(np.sum(switched_on & (target == State.REST)) / rest_min),
+        onset_delay_s=float(np.median(delays[hits])) if hits.any() else math.nan,
+        null_r=np.concatenate(null_r).max(axis=1),
+    )
+
+
+def mean_scores(each: Sequence[Scores]) -> Scores:
+    """The chance level of the mean comes from averaging the Monte Carlo runs in the same way."""
+    known = {name: [v for item in each if math.isfinite(v := getattr(item, name))] for name in _FIGURES}
+    means = {name: float(np.mean(values)) if values else math.nan for name, values in known.items()}
+    return Scores(**means, null_r=np.mean([item.null_r for item in each], axis=0))
+
+
+def _correlations(target: Array, states: Array, lags: range) -> Array:
+    """Pearson's r of each row of states, per lag. A state that never changes scores 0."""
+    result = np.zeros((len(states), len(lags)))
+    for lag in lags:
+        cued = np.flatnonzero(target[: len(target) - lag] >= 0)
+        if len(cued):
+            x = target[cued] - target[cued].mean()
+            y = states[:, cued + lag] - states[:, cued + lag].mean(axis=1, keepdims=True)
+            scale = np.sqrt(np.sum(x**2) * np.sum(y**2, axis=1))
+            np.divide(y @ x, scale, out=result[:, lag], where=scale > 0)
+    return result
+
+
+def _accuracy(target: Array, state: Array, lag: int) -> float:
+    cued = np.flatnonzero(target[: len(target) - lag] >= 0)
+    return float(np.mean(state[cued + lag] == target[cued]))
+
+
+def _onset_delays(sample: Array, switched_on: Array, cues: Sequence[Cue]) -> Array:
+    """Samples from the start of each movement to the first switch on within it; NaN for a miss."""
+    movements: list[list[int]] = []
+    for cue in (cue for cue in cues if cue.state is State.MOVE):
+        if movements and cue.start - movements[-1][1] <= 1:  # two move cues in a row are one movement
+            movements[-1][1] = cue.end
+        else:
+            movements.append([cue.start, cue.end])
+    delays = []
+    for start, end in movements:
+        if (inside := (sample > start) & (sample <= end)).any():
+            hits = sample[inside & switched_on]
+            delays.append(hits[0] - start if len(hits) else math.nan)
+    return np.array(delays, dtype=float)
