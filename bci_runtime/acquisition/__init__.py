@@ -1,0 +1,1 @@
+"""Sources of samples, and the ring buffers that carry them between processes."""

@@ -1,0 +1,53 @@
+"""What the runtime expects of a source."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from bci_runtime.arrays import Array
+from bci_runtime.errors import InputError
+from bci_runtime.plugins import load_plugin
+from bci_runtime.recordings.model import Stream
+
+__all__ = ["Chunk", "EndOfStream", "Source", "Stream", "open_sources"]
+
+
+class Chunk(NamedTuple):
+    samples: Array
+    """(samples, channels), in the units that the stream states."""
+    stamps: Array
+    """One per sample, in seconds on the source's clock."""
+
+
+class EndOfStream(Exception):
+    """No error: a recording has played to its end."""
+
+
+class Source(ABC):
+    """One stream. `read` and `clock_offset_s` are called from the source's own thread."""
+
+    stream: Stream
+
+    @abstractmethod
+    def read(self, timeout_s: float) -> Chunk | None:
+        """Block until there are samples and return them, or None after the time-out."""
+
+    def clock_offset_s(self) -> float:
+        """What to add to a stamp to get this machine's LSL time. Must not block."""
+        return 0.0
+
+    def cue(self, label: str, stamp: float) -> None:  # noqa: B027 - only a simulated source listens
+        """The participant has been shown a cue."""
+
+    def close(self) -> None:  # noqa: B027 - not every source holds something
+        pass
+
+
+def open_sources(spec: str, wait_s: float) -> list[Source]:
+    """Open `KIND:ADDRESS`. One address can give several streams, such as a signal and its markers."""
+    kind, colon, address = spec.partition(":")
+    if not colon and kind != "sim":
+        raise InputError(
+            f"'{spec}' does not say what kind of source it is.", "Write lsl:NAME, file:PATH or sim."
+        )
+    sources: list[Source] = load_plugin("source", kind)(address, wait_s)
+    return sources

@@ -1,0 +1,80 @@
+"""Finding exactly one LSL stream."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pylsl
+
+from bci_runtime import clock
+from bci_runtime.acquisition.lsl_config import quieten_lsl
+from bci_runtime.errors import InputError, did_you_mean, listing
+
+SEARCH_S = 1.0  # liblsl asks its known peers only after half a second
+NOTHING_FOUND_ADVICE = (
+    "Start the amplifier's LSL program, or `bci replay`. For a stream on another machine, check that both "
+    "are on one subnet and that the firewall passes UDP 16571 and TCP and UDP 16572-16604, or list that "
+    "machine under KnownPeers in lsl_api.cfg."
+)
+_KEYS = "name|type|host|source_id|uid|unit"
+
+
+def parse_address(address: str) -> dict[str, str]:
+    """`NAME`, `NAME,type=EEG` or `source_id=ID`. A name may itself hold commas and equals signs."""
+    selectors = {}
+    for part in re.split(f",(?=(?:{_KEYS})=)", address):
+        key, value = part.split("=", 1) if re.match(f"({_KEYS})=", part) else ("name", part)
+        selectors[key] = value
+    if not any(value for key, value in selectors.items() if key != "unit"):
+        raise InputError("The LSL source names no stream.", "Write lsl:NAME; `bci streams` lists the names.")
+    return selectors
+
+
+def summarise(info: Any) -> dict[str, Any]:
+    return {
+        "name": info.name(),
+        "type": info.type(),
+        "channel_count": info.channel_count(),
+        "rate_hz": info.nominal_srate(),
+        "host": info.hostname(),
+        "source_id": info.source_id(),
+        "uid": info.uid(),
+    }
+
+
+def visible_streams(search_s: float = SEARCH_S) -> list[Any]:
+    quieten_lsl()
+    return sorted(pylsl.resolve_streams(search_s), key=lambda info: (info.name(), info.uid()))
+
+
+def matching(infos: list[Any], selectors: Mapping[str, str]) -> list[Any]:
+    # Compared here, not in an XPath query, so that any text in a name is only text.
+    return [info for info in infos if all(summarise(info)[key] == value for key, value in selectors.items())]
+
+
+def find_stream(selectors: Mapping[str, str], wait_s: float) -> tuple[Any, list[Any]]:
+    """The one match, and everything that was visible at the time."""
+    deadline = clock.now() + wait_s
+    while not (found := matching(visible := visible_streams(), selectors)) and clock.now() < deadline:
+        pass
+    wanted = ", ".join(f"{key} '{value}'" for key, value in selectors.items())
+    if not found:
+        names = [info.name() for info in visible]
+        raise InputError(
+            f"No LSL stream with {wanted} was found in {wait_s:g} s. Visible streams: {listing(names)}.",
+            did_you_mean(selectors.get("name", ""), set(names) - {selectors.get("name")})
+            + NOTHING_FOUND_ADVICE,
+        )
+    if len(found) > 1:
+        rows = [summarise(info) for info in found]
+        each = "".join(
+            f"\n  {', '.join(f'{k}={r[k]}' for k in ('type', 'host', 'source_id', 'uid'))}" for r in rows
+        )
+        key = next(
+            k for k in ("type", "host", "source_id", "uid") if len({row[k] for row in rows}) == len(rows)
+        )
+        raise InputError(
+            f"The choice is ambiguous: {len(found)} LSL streams have {wanted}:{each}",
+            f"Close the others, or choose one, as in: --source 'lsl:{rows[0]['name']},{key}={rows[0][key]}'",
+        )
+    return found[0], visible

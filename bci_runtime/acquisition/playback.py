@@ -1,0 +1,111 @@
+"""`file:PATH` and `bci replay`: a recording played as if it were happening now."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from bci_runtime import clock
+from bci_runtime.acquisition.contract import Chunk, EndOfStream, Source
+from bci_runtime.acquisition.lsl_outlet import Broadcast
+from bci_runtime.acquisition.pace import CHUNK_S, Pace
+from bci_runtime.arrays import Array
+from bci_runtime.errors import InputError
+from bci_runtime.recordings.model import Recording, Signal, Stream
+from bci_runtime.recordings.reading import read_recording
+
+_LEAD_S = 0.5  # for the outlets to open before the first sample is due
+
+
+class Playback(Source):
+    """`lap_s` is the length of a lap if it loops."""
+
+    def __init__(
+        self, stream: Stream, samples: Array, times_s: Array, pace: Pace, lap_s: float | None
+    ) -> None:
+        self.stream = stream
+        self.times_s = times_s
+        self._samples, self._pace, self._lap_s = samples, pace, lap_s
+        self._chunk = max(1, round(CHUNK_S * stream.rate_hz * pace.speed))
+        self._position = 0
+        self._lap_start_s = 0.0
+
+    def read(self, timeout_s: float) -> Chunk | None:
+        if self._position == len(self.times_s):
+            if self._lap_s is None:
+                raise EndOfStream
+            self._position, self._lap_start_s = 0, self._lap_start_s + self._lap_s
+        start = self._position
+        self._position = min(start + self._chunk, len(self.times_s))
+        if not self._pace.wait_for(self._lap_start_s + self.times_s[self._position - 1], timeout_s):
+            self._position = start
+            return None
+        times_s = self._lap_start_s + self.times_s[start : self._position]
+        return Chunk(self._samples[start : self._position], self._pace.start + times_s / self._pace.speed)
+
+
+def open_file(address: str, wait_s: float) -> list[Source]:
+    return list(playbacks(read_recording(address), None, Pace(), loop=False))
+
+
+def playbacks(recording: Recording, name: str | None, pace: Pace, loop: bool) -> list[Playback]:
+    """The main signal under `name`, then the other signals and the markers under names made from it."""
+    signals = sorted((s for s in recording.signals if len(s.samples)), key=_importance) or [
+        recording.signal()
+    ]
+    name = signals[0].stream.name or "replay" if name is None else name
+    if not name.strip():
+        raise InputError("A stream cannot have an empty name.", "Give one with --name.")
+    length_s = max(float(signal.end_time_s(len(signal.samples))) for signal in signals)
+    lap_s = length_s if loop else None
+
+    def described(stream: Stream, own_name: str) -> Stream:
+        # The same on every replay of this file, so that listeners reconnect when it is started again.
+        digest = hashlib.sha256(repr((recording.name, own_name, stream, pace.speed)).encode()).hexdigest()
+        return replace(
+            stream, name=own_name, source_id=f"bci-replay-{digest[:12]}", speed=pace.speed, host=""
+        )
+
+    sources: list[Playback] = []
+    for number, signal in enumerate(signals):
+        own_name = f"{name}-{signal.stream.kind}" if number else name
+        own_name += f"-{number + 1}" * any(source.stream.name == own_name for source in sources)
+        sources.append(
+            Playback(described(signal.stream, own_name), signal.samples, signal.times_s, pace, lap_s)
+        )
+    if recording.events:
+        labels = np.array([[event.label] for event in recording.events], dtype=object)
+        times_s = np.clip([event.time_s for event in recording.events], 0, length_s)
+        markers = described(Stream("", "Markers", ("marker",), 0, "string"), f"{name}-markers")
+        sources.append(Playback(markers, labels, times_s, pace, lap_s))
+    return sources
+
+
+def _importance(signal: Signal) -> tuple[bool, int]:
+    return signal.stream.kind.upper() not in ("EEG", "ECOG"), -len(signal.stream.channels)
+
+
+class Replay(Broadcast):
+    """A recording as LSL streams. Use it in a `with` block, which it plays in."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        name: str | None = None,
+        speed: float = 1.0,
+        loop: bool = False,
+        wait: bool = False,
+    ) -> None:
+        self.pace = Pace(speed, None if wait else clock.now() + _LEAD_S)
+        sources = playbacks(recording, name, self.pace, loop)
+        self.streams = [source.stream for source in sources]
+        self.length_s = max(float(source.times_s[-1]) for source in sources)
+        extras: list[dict[str, object]] = [{} for _ in sources]
+        if recording.events:
+            extras[0]["markers_id"] = self.streams[-1].source_id
+        for source, extra in zip(sources, extras, strict=True):
+            if not loop and wait:
+                extra["samples"] = len(source.times_s)
+            elif not loop:
+                extra["last_stamp"] = float(self.pace.start + source.times_s[-1] / speed)
+        super().__init__(sources, extras, wait)

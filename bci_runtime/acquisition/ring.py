@@ -1,0 +1,90 @@
+"""A ring buffer in shared memory: one writer that never waits, any number of readers that notice overrun."""
+
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.shared_memory import SharedMemory
+from typing import NamedTuple
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+
+_CLAIMED, _WRITTEN = 0, 1
+_HEADER_BYTES = 16
+
+
+@dataclass(frozen=True)
+class RingSpec:
+    """All that another process needs to attach."""
+
+    name: str
+    capacity: int
+    channels: int
+    dtype: str
+
+
+class Block(NamedTuple):
+    start: int
+    """The index of its first sample, counted from the start of the stream."""
+    samples: Array
+    raw_stamps: Array
+    stamps: Array
+    """On this machine's LSL clock."""
+    lost: int
+    """How many samples before `start` were overwritten before this reader came to them."""
+
+
+class Ring:
+    def __init__(self, spec: RingSpec, memory: SharedMemory | None = None) -> None:
+        self.spec = spec
+        self._owner = memory is not None
+        self._memory = memory or SharedMemory(spec.name)
+        self._counters: Array = np.ndarray(2, np.int64, self._memory.buf)
+        self._stamps: Array = np.ndarray((spec.capacity, 2), np.float64, self._memory.buf, _HEADER_BYTES)
+        self._samples: Array = np.ndarray(
+            (spec.capacity, spec.channels), spec.dtype, self._memory.buf, _HEADER_BYTES + self._stamps.nbytes
+        )
+        self._cursor = 0
+
+    @staticmethod
+    def create(capacity: int, channels: int, dtype: str) -> "Ring":
+        size = _HEADER_BYTES + capacity * (16 + channels * np.dtype(dtype).itemsize)
+        memory = SharedMemory(create=True, size=size)
+        return Ring(RingSpec(memory.name, capacity, channels, dtype), memory)
+
+    def write(self, samples: Array, raw_stamps: Array, stamps: Array) -> None:
+        end = int(self._counters[_WRITTEN]) + len(samples)
+        kept = min(len(samples), self.spec.capacity)
+        rows = np.arange(end - kept, end) % self.spec.capacity
+        # Claim first: a reader that is copying these rows right now can then tell that they are torn.
+        self._counters[_CLAIMED] = end
+        self._samples[rows] = samples[len(samples) - kept :]
+        self._stamps[rows, 0] = raw_stamps[len(samples) - kept :]
+        self._stamps[rows, 1] = stamps[len(samples) - kept :]
+        self._counters[_WRITTEN] = end
+
+    def read(self) -> Block:
+        """A copy of everything since this object's last read."""
+        end = int(self._counters[_WRITTEN])
+        first = max(self._cursor, end - self.spec.capacity)
+        rows = np.arange(first, end) % self.spec.capacity
+        samples, stamps = self._samples[rows], self._stamps[rows]
+        start = min(end, max(first, int(self._counters[_CLAIMED]) - self.spec.capacity))
+        lost, self._cursor = start - self._cursor, end
+        return Block(
+            start, samples[start - first :], stamps[start - first :, 0], stamps[start - first :, 1], lost
+        )
+
+    def unlink(self) -> None:
+        """Drop the name once everyone has attached. The memory then goes with its last user, even if
+        all of them are killed. Windows does that by itself."""
+        if self._owner and sys.platform != "win32":
+            with suppress(FileNotFoundError):
+                self._memory.unlink()
+        self._owner = False
+
+    def close(self) -> None:
+        self.unlink()
+        del self._counters, self._stamps, self._samples
+        self._memory.close()

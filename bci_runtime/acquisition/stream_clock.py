@@ -1,0 +1,38 @@
+"""A source's timestamps on this machine's clock, also when the source's own cannot be believed."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.recordings.model import LEAP_S, Stream, find_breaks
+
+_FOREIGN_S = 600.0  # no LSL buffer holds a backlog this long, so such stamps come from another clock
+_SLACK_S = 0.001  # smaller corrections are noise
+
+
+class StreamClock:
+    """Old stamps stay old, so that a backlog is never taken for fresh data. Only stamps that cannot be
+    true (from the future, from another epoch, or running backwards) are moved to the time of arrival."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+        self._offset_s = 0.0
+        self._shift_s = 0.0
+        self._previous: float | None = None
+
+    def localise(self, raw: Array, offset_s: float, now: float) -> Array:
+        if abs(offset_s - self._offset_s) > _SLACK_S:
+            self._offset_s = offset_s
+        signal = not self._stream.is_markers
+        breaks = find_breaks(raw, self._stream, self._previous) if signal else []
+        local = np.empty(len(raw))
+        for start, end in pairwise(sorted({0, *breaks, len(raw)})):
+            arrival = now - ((len(raw) - end) / (self._stream.rate_hz * self._stream.speed) if signal else 0)
+            age_s = arrival - (raw[end - 1] + self._offset_s + self._shift_s)
+            went_back = start in breaks and self._previous is not None and raw[start] < self._previous
+            if abs(age_s) > _FOREIGN_S or (signal and (age_s < -LEAP_S or went_back)):
+                self._shift_s += age_s
+            local[start:end] = raw[start:end] + self._offset_s + self._shift_s
+            self._previous = float(raw[end - 1])
+        return local

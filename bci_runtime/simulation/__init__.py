@@ -1,0 +1,1 @@
+"""A simulated participant, for rehearsal without an amplifier."""

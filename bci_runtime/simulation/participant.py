@@ -1,0 +1,139 @@
+"""Simulated EEG: 1/f background, mains hum, blinks, and sensorimotor rhythms that drop with movement."""
+
+import numpy as np
+from pydantic import Field
+from scipy import signal
+
+from bci_runtime.arrays import Array
+from bci_runtime.dsp.filters import Filter, FilterSettings
+from bci_runtime.recordings.model import Stream
+from bci_runtime.recordings.units import MICROVOLTS
+from bci_runtime.settings import Settings
+
+# Electrodes on a flat grid, in steps of the 10-10 system from Cz: x to the right, y to the front.
+_ROWS = {
+    4: "Fp1 Fp2",
+    2: "F3 F1 Fz F2 F4",
+    1: "FC5 FC3 FC1 FCz FC2 FC4 FC6",
+    0: "C5 C3 C1 Cz C2 C4 C6",
+    -1: "CP5 CP3 CP1 CPz CP2 CP4 CP6",
+    -2: "P3 P1 Pz P2 P4",
+    -3: "POz",
+}
+CHANNELS = tuple(name for row in _ROWS.values() for name in row.split())
+_POSITIONS = np.array(
+    [(x - (len(row.split()) - 1) / 2, y) for y, row in _ROWS.items() for x in range(len(row.split()))]
+)
+# Where a rhythm arises, its band in Hz, its RMS in microvolts, and its share of the drop.
+_RHYTHMS = (
+    ((-2, 0), (9, 12), 10.0, 1.0),
+    ((-2, 0), (17, 24), 5.0, 1.0),
+    ((2, 0), (9, 12), 10.0, 0.4),
+    ((2, 0), (17, 24), 5.0, 0.4),
+    ((0, -4), (8, 11), 14.0, 0.0),
+)
+_BLOCK_S = 0.05
+_FADE_S = 0.2
+_BLINK_S, _BLINK_UV, _BLINKS_PER_S = 0.3, 150.0, 0.25
+_BACKGROUND_UV, _SENSOR_NOISE_UV, _MAINS_UV = 14.0, 1.5, 6.0
+
+
+class ParticipantSettings(Settings):
+    seed: int = Field(default=0, ge=0)
+    rate_hz: float = Field(default=250.0, ge=128, le=4000)
+    mains_hz: float = Field(default=50.0, gt=0)
+    drop: float = Field(default=0.6, ge=0, le=1)
+    """The share of their amplitude that the rhythms lose in movement; 0 is a person who does not respond."""
+    delay_s: float = Field(default=0.45, ge=0)
+    """The mean time from a cue to the response."""
+
+
+class Participant:
+    """Moves the right hand on the cue `move`, and relaxes on any other."""
+
+    def __init__(self, settings: ParticipantSettings) -> None:
+        self.stream = Stream(
+            "simulated-eeg",
+            "EEG",
+            CHANNELS,
+            settings.rate_hz,
+            units=(MICROVOLTS,) * len(CHANNELS),
+            simulated=True,
+        )
+        self._settings = settings
+        self._rng, self._reaction_rng = np.random.default_rng(settings.seed).spawn(2)
+        self._pink = _pink_filter(settings.rate_hz)
+        self._pink_state = np.zeros((len(self._pink), 2, len(CHANNELS)))
+        self._mixing = np.array([_spread(position, 1.2) for position in _POSITIONS])
+        self._mixing *= _BACKGROUND_UV / np.linalg.norm(self._mixing, axis=0)
+        self._rhythms = [
+            Filter(FilterSettings(kind="bandpass", low_hz=low, high_hz=high), settings.rate_hz)
+            for _, (low, high), _, _ in _RHYTHMS
+        ]
+        self._mains_uv = _MAINS_UV * self._rng.uniform(0.5, 1.5, len(CHANNELS))
+        self._responses: list[tuple[float, float]] = []
+        self._intent = self._effort = 0.0
+        self._blink_at_s = self._rng.exponential(1 / _BLINKS_PER_S)
+        self._made = 0
+        self._ready = np.empty((0, len(CHANNELS)), np.float32)
+
+    def cue(self, label: str, time_s: float) -> None:
+        delay_s = self._settings.delay_s * self._reaction_rng.lognormal(-0.02, 0.2)
+        self._responses.append((time_s + delay_s, self._reaction_rng.uniform(0.8, 1.0) * (label == "move")))
+
+    def generate(self, count: int) -> Array:
+        """The next samples. Made in fixed blocks, so a seed gives one signal however it is asked for."""
+        blocks = [self._ready]
+        missing = count - len(self._ready)
+        while missing > 0:
+            blocks.append(self._block())
+            missing -= len(blocks[-1])
+        samples, self._ready = np.split(np.concatenate(blocks), [count])
+        return samples
+
+    def _block(self) -> Array:
+        rate_hz = self._settings.rate_hz
+        times_s = (self._made + np.arange(round(_BLOCK_S * rate_hz))) / rate_hz
+        self._made += len(times_s)
+        white = self._rng.standard_normal((2, len(times_s), len(CHANNELS)))
+        pink, self._pink_state = signal.sosfilt(self._pink, white[0], axis=0, zi=self._pink_state)
+        samples = pink @ self._mixing + _SENSOR_NOISE_UV * white[1]
+        effort = self._follow_cues(times_s)
+        for band, (position, (low, high), rms_uv, share) in zip(self._rhythms, _RHYTHMS, strict=True):
+            rhythm = band.process(self._rng.standard_normal((len(times_s), 1))) * np.sqrt(
+                rate_hz / 2 / (high - low)
+            )
+            samples += (
+                rms_uv * rhythm * (1 - self._settings.drop * share * effort)[:, None] * _spread(position, 1.3)
+            )
+        samples += np.sin(2 * np.pi * self._settings.mains_hz * times_s)[:, None] * self._mains_uv
+        samples += self._blink(times_s)[:, None] * _spread((0, 5), 2.0)
+        return np.asarray(samples, np.float32)
+
+    def _follow_cues(self, times_s: Array) -> Array:
+        while self._responses and self._responses[0][0] <= times_s[0]:
+            self._intent = self._responses.pop(0)[1]
+        since_s = times_s - times_s[0] + 1 / self._settings.rate_hz
+        effort: Array = self._intent + (self._effort - self._intent) * np.exp(-since_s / _FADE_S)
+        self._effort = effort[-1]
+        return effort
+
+    def _blink(self, times_s: Array) -> Array:
+        if times_s[0] > self._blink_at_s + _BLINK_S:
+            self._blink_at_s = times_s[0] + self._rng.exponential(1 / _BLINKS_PER_S)
+        return np.asarray(
+            _BLINK_UV * np.sin(np.pi * np.clip((times_s - self._blink_at_s) / _BLINK_S, 0, 1)) ** 2
+        )
+
+
+def _spread(source: Array | tuple[float, float], width: float) -> Array:
+    """How strongly each electrode picks a source up."""
+    return np.asarray(np.exp(-np.sum((_POSITIONS - source) ** 2, axis=1) / (2 * width**2)))
+
+
+def _pink_filter(rate_hz: float) -> Array:
+    """Poles and zeros that alternate along the frequency axis give a power of 1/f. The RMS gain is 1."""
+    corners = np.exp(-2 * np.pi * 0.3 * 2.0 ** np.arange(10) / rate_hz)
+    sos = signal.zpk2sos(corners[1::2], corners[0::2], 1)
+    sos[0, :3] /= np.linalg.norm(signal.sosfilt(sos, signal.unit_impulse(round(10 * rate_hz))))
+    return sos
