@@ -1,0 +1,87 @@
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bci_runtime.cli import options as o
+from bci_runtime.cli.reporting import print_json
+from bci_runtime.errors import BciError, InputError
+from bci_runtime.files import check_writable, dated_path
+
+
+def command(
+    protocol: o.Protocol,
+    sources: o.Sources,
+    subject: Annotated[str, Option(metavar="ID", help="The participant's code.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE.bci", help="By default in calibrations/. The recording goes beside it."),
+    ] = None,
+    channels: o.Channels = None,
+    thresholds: o.Thresholds = None,
+    settings: o.Set = None,
+    labels: o.Labels = "",
+    unit: o.Unit = None,
+    wait: o.Wait = 10.0,
+    headless: o.Headless = False,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Show cues, record, fit, and give a verdict."""
+    from bci_runtime.acquisition.intake import SourceOptions
+    from bci_runtime.calibration.fitting import fit
+    from bci_runtime.calibration.protocol import MOVE, REST
+    from bci_runtime.console.results import show_calibration
+    from bci_runtime.console.terminal import progress_bars, say
+    from bci_runtime.console.watch import watch
+    from bci_runtime.session.cued_recording import CuedRecording
+
+    loaded = o.protocol_from(protocol, settings, MOVE, REST, channels, thresholds)
+    out = out or Path(f"{dated_path(Path('calibrations'), subject, ['.bci', '.xdf'])}.bci")
+    check_writable(out, overwrite)
+    if (path := out.with_suffix(".xdf")) == out:
+        raise InputError(f"{out} is the name that the recording needs.", "End --out with .bci.")
+    recording = CuedRecording(loaded, SourceOptions.of(sources, labels, unit, wait), path, overwrite)
+    watch(recording, headless)
+
+    again = [
+        "bci",
+        "fit",
+        protocol,
+        str(path),
+        "--move",
+        MOVE,
+        "--rest",
+        REST,
+        "--subject",
+        subject,
+        "--out",
+        str(out),
+    ]
+    several = sum(not stream.is_markers for stream in recording.streams) > 1
+    given = [
+        ("--channels", channels),
+        ("--thresholds", thresholds),
+        ("--stream", several and recording.stream.name),
+    ]
+    again += [
+        word
+        for flag, value in [*given, *(("--set", s) for s in settings or [])]
+        if value
+        for word in (flag, value)
+    ]
+    kept = f"The recording is kept. To fit on it:\n  {shlex.join(again)}"
+    if recording.fault or not recording.complete:
+        raise BciError(recording.fault.cause if recording.fault else "The calibration was interrupted.", kept)
+    try:
+        with progress_bars() as progress:
+            calibration = fit(loaded, path, stream=recording.stream.name, subject=subject, progress=progress)
+        calibration.save(out, overwrite=overwrite)
+    except (BciError, KeyboardInterrupt) as error:
+        raise BciError(str(error) or "The fit was interrupted.", kept) from error
+    if json:
+        print_json({"path": out, "recording": path, **calibration.describe()})
+    else:
+        show_calibration(calibration, out)
+        say(f"Recording: {path}")

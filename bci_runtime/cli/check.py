@@ -1,0 +1,55 @@
+from typing import Annotated, Any
+
+from typer import Option
+
+from bci_runtime.cli import options as o
+from bci_runtime.cli.reporting import print_json
+from bci_runtime.errors import listing
+
+
+def command(
+    sources: o.Sources,
+    duration: Annotated[float, Option(min=1, max=600, metavar="SECONDS", help="How long to listen.")] = 5.0,
+    labels: o.Labels = "",
+    unit: o.Unit = None,
+    wait: o.Wait = 10.0,
+    json: o.Json = False,
+) -> None:
+    """Check a signal: quality per channel, true rate, loss and burstiness."""
+    from bci_runtime.acquisition.intake import SourceOptions
+    from bci_runtime.console.terminal import progress_bars
+    from bci_runtime.session.signal_check import check_sources
+
+    with progress_bars() as progress:
+        reports = check_sources(SourceOptions.of(sources, labels, unit, wait), duration, progress)
+    if json:
+        print_json({"good": not any(report["problems"] for report in reports), "streams": reports})
+        return
+    for report in reports:
+        _show(report)
+
+
+def _show(report: dict[str, Any]) -> None:
+    from bci_runtime.console.results import show_table
+    from bci_runtime.console.terminal import note, say
+
+    title = f"{report['name']} ({report['type']}{', simulated' * report['simulated']})"
+    if "markers" in report:
+        say(f"{title}: {listing(report['markers'])}")
+        return
+    if report["note"]:
+        note(report["note"])
+    rows = [
+        (c["name"], c["verdict"], f"{c['rms_uv']:.1f}", f"{c['mains_uv']:.1f}") for c in report["channels"]
+    ]
+    show_table(["channel", "quality", "RMS µV", "mains µV"], rows, numbers_from=2)
+    say(title, "bold")
+    say(f"True rate {report['true_rate_hz']:.1f} Hz of {report['rate_hz']:g} Hz; loss {report['loss']:.1%}")
+    say(
+        f"Longest pause {report['longest_pause_s'] * 1000:.0f} ms; "
+        f"age on arrival {report['age_s'] * 1000:.1f} ms"
+    )
+    for problem in report["problems"]:
+        say(problem, "bold yellow")
+    if not report["problems"]:
+        say("The signal is good.", "bold green")

@@ -1,0 +1,38 @@
+from bci_runtime.cli import options as o
+from bci_runtime.cli.reporting import print_json
+
+
+def command(
+    protocol: o.Protocol,
+    recordings: o.Recordings,
+    move: o.Move = None,
+    rest: o.Rest = None,
+    channels: o.Channels = None,
+    thresholds: o.Thresholds = None,
+    settings: o.Set = None,
+    stream: o.StreamName = None,
+    unit: o.Unit = None,
+    json: o.Json = False,
+) -> None:
+    """Cross-validate a protocol: by recording, or by block if there is one."""
+    from bci_runtime.console.results import SIMULATED, show_scores, show_significance
+    from bci_runtime.console.terminal import note, progress_bars, say
+    from bci_runtime.evaluation.crossval import evaluate
+    from bci_runtime.progress import track
+    from bci_runtime.recordings.reading import read_recording
+
+    loaded = o.protocol_from(protocol, settings, move, rest, channels, thresholds)
+    with progress_bars() as progress:
+        read = [read_recording(path, unit=unit) for path in track(recordings, "Reading", progress)]
+        report = evaluate(loaded, read, stream=stream, progress=progress).describe()
+    if json:
+        print_json(report)
+        return
+    for text in report["notes"]:
+        note(text)
+    show_scores(
+        "held out", [*((fold["held_out"], fold) for fold in report["folds"]), ("mean", report["mean"])]
+    )
+    show_significance(report["mean"])
+    if report["simulated"]:
+        say(SIMULATED, "yellow")

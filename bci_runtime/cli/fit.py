@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bci_runtime.cli import options as o
+from bci_runtime.cli.reporting import print_json
+from bci_runtime.files import check_writable, dated_path
+
+
+def command(
+    protocol: o.Protocol,
+    recordings: o.Recordings,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.bci", help="By default, a new file in calibrations/.")
+    ] = None,
+    move: o.Move = None,
+    rest: o.Rest = None,
+    channels: o.Channels = None,
+    thresholds: o.Thresholds = None,
+    settings: o.Set = None,
+    stream: o.StreamName = None,
+    unit: o.Unit = None,
+    subject: Annotated[str, Option(metavar="ID", help="The participant's code.")] = "",
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Make a calibration from recordings."""
+    from bci_runtime.console.results import show_calibration
+    from bci_runtime.console.terminal import progress_bars
+    from bci_runtime.progress import track
+    from bci_runtime.recordings.reading import read_recording
+
+    loaded = o.protocol_from(protocol, settings, move, rest, channels, thresholds)
+    out = out or Path(f"{dated_path(Path('calibrations'), subject or recordings[0].stem, ['.bci'])}.bci")
+    check_writable(out, overwrite, recordings)
+    with progress_bars() as progress:
+        read = [read_recording(path, unit=unit) for path in track(recordings, "Reading", progress)]
+        from bci_runtime.calibration.fitting import fit
+
+        calibration = fit(loaded, read, stream=stream, subject=subject, progress=progress)
+    calibration.save(out, overwrite=overwrite)
+    if json:
+        print_json({"path": out, **calibration.describe()})
+    else:
+        show_calibration(calibration, out)

@@ -1,0 +1,58 @@
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from bci_runtime.cli import options as o
+from bci_runtime.cli.reporting import print_json
+from bci_runtime.errors import listing
+
+
+def command(recording: o.Recording, unit: o.Unit = None, json: o.Json = False) -> None:
+    """Show what a recording or a calibration holds."""
+    from bci_runtime.console.terminal import note, say
+    from bci_runtime.recordings.reading import read_recording
+
+    if recording.suffix.lower() == ".bci":
+        _calibration(recording, json)
+        return
+    read = read_recording(recording, unit=unit)
+    streams: list[dict[str, Any]] = [
+        {
+            "name": stream.name,
+            "type": stream.kind,
+            "channels": stream.channels,
+            "rate_hz": stream.rate_hz,
+            "samples": samples,
+            "simulated": stream.simulated,
+        }
+        for stream, samples in [*((s.stream, len(s.samples)) for s in read.signals), *read.others]
+    ]
+    markers = dict(sorted(Counter(event.label for event in read.events).items()))
+    if json:
+        print_json({"path": read.path, "streams": streams, "markers": markers, "notes": read.notes})
+        return
+    for text in read.notes:
+        note(text)
+    for item in streams:
+        title = f"{item['name']} ({item['type']}{', simulated' * item['simulated']})"
+        if item["rate_hz"]:
+            length = f"{item['samples']} samples ({item['samples'] / item['rate_hz']:.1f} s)"
+            say(f"{title}: {len(item['channels'])} channels at {item['rate_hz']:g} Hz, {length}", "bold")
+            say(f"  {listing(item['channels'], 300)}")
+        else:
+            say(f"{title}: {item['samples']} entries")
+    say(f"Markers: {listing(f'{label} ({count})' for label, count in markers.items())}")
+
+
+def _calibration(path: Path, json: bool) -> None:
+    from bci_runtime.calibration.archive import load_calibration
+    from bci_runtime.console.results import show_calibration
+    from bci_runtime.console.terminal import say
+
+    calibration = load_calibration(path)
+    if json:
+        print_json({"path": path, **calibration.describe()})
+        return
+    show_calibration(calibration, path)
+    say(f"Channels: {listing(calibration.channels, 300)}")
+    say(f"Made on {calibration.created} from {listing(origin.name for origin in calibration.recordings)}")

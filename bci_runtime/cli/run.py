@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bci_runtime.cli import options as o
+from bci_runtime.cli.reporting import print_json
+
+
+def command(
+    calibration: o.CalibrationFile,
+    sources: o.Sources,
+    devices: Annotated[
+        list[str] | None,
+        Option("--device", metavar="D", help="led:PORT, zmq:ENDPOINT or a TOML file. Repeat for more."),
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default, a new folder in sessions/.")] = None,
+    runs: Annotated[
+        int, Option(min=0, metavar="N", help="Play and score N cued therapy runs; 0 runs free.")
+    ] = 0,
+    duration: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long.")] = None,
+    publish: Annotated[
+        str | None, Option(metavar="ENDPOINT", help="Bind a ZMQ PUB socket for decisions.")
+    ] = None,
+    thresholds: o.Thresholds = None,
+    settings: o.Set = None,
+    labels: o.Labels = "",
+    unit: o.Unit = None,
+    wait: o.Wait = 10.0,
+    headless: o.Headless = False,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Run the closed loop, and record it."""
+    from bci_runtime.console.results import show_session
+    from bci_runtime.console.watch import watch
+    from bci_runtime.session.live import Session
+
+    session = Session(
+        o.calibration_from(calibration, settings, thresholds),
+        sources,
+        devices or [],
+        out=out,
+        duration_s=duration,
+        runs=runs,
+        publish=publish,
+        labels=labels,
+        unit=unit,
+        wait_s=wait,
+        overwrite=overwrite,
+    )
+    watch(session, headless)
+    if json:
+        print_json({"path": session.path, **session.summary})
+    else:
+        show_session(session.summary, session.path)
+    if session.fault:
+        raise session.fault

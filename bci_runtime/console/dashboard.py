@@ -1,0 +1,104 @@
+"""The live view of a calibration or a run."""
+
+import math
+
+from rich import box
+from rich.align import Align
+from rich.console import Group, RenderableType
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from bci_runtime.calibration.protocol import MOVE, REST
+from bci_runtime.console.terminal import plain
+from bci_runtime.decoders.thresholds import Thresholds
+from bci_runtime.dsp.quality import GOOD
+from bci_runtime.errors import listing
+from bci_runtime.session.status import Status
+
+_CUE_STYLES = {MOVE: "bold black on green", REST: "bold white on blue"}
+_LEVELS = "▁▂▃▄▅▆▇█"
+_LABEL_WIDTH = 9
+
+
+def dashboard(status: Status, width: int) -> RenderableType:
+    width = min(width, 100)
+    inner = max(20, width - _LABEL_WIDTH - 6)
+    rows = Table.grid(padding=(0, 1))
+    rows.add_column(style="bold", width=_LABEL_WIDTH)
+    rows.add_column(width=inner)
+    if status.done is not None:
+        rows.add_row("Progress", ProgressBar(1.0, status.done, width=inner))
+    if status.thresholds:
+        p_move = status.decision.p_move if status.decision else math.nan
+        rows.add_row("P(move)", _gauge(p_move, status.thresholds, inner))
+        rows.add_row("History", _history(status.history[-inner:], status.thresholds))
+        state = status.decision.state.name if status.decision else "-"
+        rows.add_row("State", Text(state, "bold green" if state == "MOVE" else "bold"))
+        rows.add_row("Device", _device(status))
+    rows.add_row("Signal", _signal(status))
+    if status.thresholds:
+        known = math.isfinite(status.latency_s)
+        rows.add_row("Latency", f"{status.latency_s * 1000:.1f} ms from sample to command" if known else "-")
+    minutes, seconds = divmod(int(status.elapsed_s), 60)
+    title = plain(f"{status.stream}{' (SIMULATED)' * status.simulated}  {minutes}:{seconds:02}")
+    return Panel(Group(_cue(status), rows), title=title, subtitle="Ctrl-C stops", width=width)
+
+
+def _cue(status: Status) -> RenderableType:
+    if status.step is None:
+        text = f"Last marker: {status.marker}" if status.marker else "Running free, without cues"
+        return Panel(Align.center(plain(text)), box.SIMPLE)
+    place = ", ".join(filter(None, [status.step.place, f"{math.ceil(status.step_left_s)} s left"]))
+    lines = Group(Align.center(plain(status.step.text)), Align.center(Text(place, "not bold")))
+    return Panel(lines, box.SIMPLE, style=_CUE_STYLES.get(status.step.label, "bold"), padding=(1, 0))
+
+
+def _gauge(p_move: float, thresholds: Thresholds, width: int) -> Text:
+    cells = width - 5
+    filled = round(p_move * cells) if math.isfinite(p_move) else 0
+    bar = ["█" if cell < filled else "·" for cell in range(cells)]
+    marks = [min(cells - 1, int(level * cells)) for level in (thresholds.rest_below, thresholds.move_above)]
+    for mark in marks:
+        bar[mark] = "┃"
+    gauge = Text("".join(bar), _style(p_move, thresholds))
+    for mark in marks:
+        gauge.stylize("bold magenta", mark, mark + 1)
+    value = f" {p_move:.2f}" if math.isfinite(p_move) else "    -"
+    legend = f"\nrest below {thresholds.rest_below:.2f}, move above {thresholds.move_above:.2f}"
+    return Text.assemble(gauge, value, (legend, "magenta"))
+
+
+def _history(values: list[float], thresholds: Thresholds) -> Text:
+    marks = [
+        (
+            _LEVELS[min(len(_LEVELS) - 1, int(p * len(_LEVELS)))] if math.isfinite(p) else " ",
+            _style(p, thresholds),
+        )
+        for p in values
+    ]
+    return Text.assemble(*marks)
+
+
+def _style(p_move: float, thresholds: Thresholds) -> str:
+    return (
+        "green" if p_move > thresholds.move_above else "yellow" if p_move >= thresholds.rest_below else "blue"
+    )
+
+
+def _device(status: Status) -> Text:
+    state = Text(" ON ", "bold black on green") if status.on else Text("off", "bold")
+    why = Text(f" ({status.blocked})" if status.blocked else "", "yellow")
+    return Text.assemble(state, why, "  ", plain(", ".join(status.devices) or "no device"))
+
+
+def _signal(status: Status) -> Text:
+    if status.silent:
+        return Text("NO DATA: check the amplifier", "bold red")
+    if not status.quality:
+        return Text("measuring")
+    bad = [f"{name} {verdict}" for name, verdict in status.quality.items() if verdict != GOOD]
+    if not bad:
+        return Text(f"all {len(status.quality)} channels good", "green")
+    return plain(f"{len(bad)} of {len(status.quality)} channels bad: {listing(bad, 4)}", "bold red")

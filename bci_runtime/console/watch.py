@@ -1,0 +1,45 @@
+"""Following a calibration or a run in the terminal until it ends."""
+
+from contextlib import ExitStack, suppress
+
+from rich.live import Live
+
+from bci_runtime.console.dashboard import dashboard
+from bci_runtime.console.terminal import err, note, say
+from bci_runtime.session.capture import Capture
+from bci_runtime.session.status import Status
+
+_FRAME_S = 0.05
+
+
+def watch(capture: Capture, headless: bool) -> None:
+    """Start it, and return when it ends or Ctrl-C stops it. Without a terminal, changes are lines."""
+    say("Connecting...", "dim", err)
+    told = 0
+    with capture, suppress(KeyboardInterrupt, OSError), ExitStack() as stack:
+        drawn = err.is_terminal and not err.is_dumb_terminal and not headless
+        live = stack.enter_context(Live(console=err, auto_refresh=False, transient=True)) if drawn else None
+        last_line = ""
+        while not capture.wait(_FRAME_S):
+            for text in capture.notes[told:]:
+                note(text)
+                told += 1
+            status = capture.status()
+            if live:
+                live.update(dashboard(status, err.width), refresh=True)
+            elif (line := _line(status)) != last_line:
+                last_line = line
+                say(f"{status.elapsed_s:7.1f} s  {line}", console=err)
+    for text in capture.notes[told:]:
+        note(text)
+
+
+def _line(status: Status) -> str:
+    parts = [f"marker {status.marker}"] if status.marker else []
+    if status.step:
+        parts = [status.step.text + f" ({status.step.place})" * bool(status.step.place)]
+    if status.thresholds:
+        parts.append(
+            "output ON" if status.on else "output off" + f": {status.blocked}" * bool(status.blocked)
+        )
+    return "  ".join(parts + ["NO DATA"] * status.silent)

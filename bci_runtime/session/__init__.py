@@ -1,0 +1,1 @@
+"""Starts the processes, plays cues, and records."""

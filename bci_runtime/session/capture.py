@@ -1,0 +1,282 @@
+"""Acquiring, cueing and recording: all of a calibration's recording, and the base of a live session."""
+
+import math
+import os
+import socket
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from bci_runtime import clock
+from bci_runtime.acquisition.intake import SourceOptions
+from bci_runtime.acquisition.lsl_outlet import open_outlet
+from bci_runtime.acquisition.ring import Ring
+from bci_runtime.calibration.protocol import END
+from bci_runtime.errors import BciError
+from bci_runtime.recordings.model import Event, Stream
+from bci_runtime.recordings.xdf_writer import CUES, text_row
+from bci_runtime.session import acquisition_process
+from bci_runtime.session.children import Child
+from bci_runtime.session.cue_plan import CuePlayer, Step
+from bci_runtime.session.messages import Attach, Cued, Described, Ended, Failed, Markers, Ready
+from bci_runtime.session.monitor import Monitor
+from bci_runtime.session.recorder import Recorder
+from bci_runtime.session.status import Status
+
+_TURN_S = 0.05
+_RING_S = 30.0
+_RING_BYTES = 32 << 20  # containers often have only 64 MB of shared memory
+_SILENT_S = 1.0
+
+
+class Capture(ABC):
+    """After `start`, a thread of its own does the work, so that nothing the caller does can stall it."""
+
+    _own_streams: tuple[Stream, ...] = (CUES,)
+
+    def __init__(
+        self,
+        options: SourceOptions,
+        plan: Sequence[Step],
+        duration_s: float | None = None,
+        on_cue: Callable[[str, float], None] | None = None,
+    ) -> None:
+        self.notes: list[str] = []
+        self.fault: BciError | None = None
+        self.outcome = "new"
+        """Then `running`, and at last `finished`, `stopped` or `fault`."""
+        self.streams: tuple[Stream, ...] = ()
+        self._options, self._plan, self._duration_s, self._on_cue = options, plan, duration_s, on_cue
+        self._children: list[Child] = []
+        self._rings: dict[int, Ring] = {}
+        self._events: list[Event] = []
+        self._marker = ""
+        self._source_ended = False
+        self._stop, self._done = threading.Event(), threading.Event()
+
+    def start(self) -> None:
+        """Returns once samples flow. If it fails, nothing has been written and nothing is left running."""
+        if self.outcome != "new":
+            raise BciError("This session has been started before.", "Make a new one.")
+        with ExitStack() as undo:
+            undo.callback(self._abandon)
+            self._launch(None)
+            for child in reversed(self._children):
+                child.expect()
+            self._outlet = open_outlet(replace(CUES, source_id=_cue_source_id())) if self._plan else None
+            self._acquisition.send(Ready())
+            described: Described = self._acquisition.expect()
+            self.streams = described.streams
+            self.notes += described.notes
+            self._main, self._columns = self._choose()
+            self._connect()
+            self._recorder = Recorder(self._create(), self.streams, self._own_streams)
+            undo.pop_all()
+        self._started = self._turned = clock.now()
+        self._player = CuePlayer(self._plan, self._started, self.stream.speed)
+        self.outcome = "running"
+        threading.Thread(target=self._work, name="session", daemon=True).start()
+
+    def wait(self, timeout_s: float | None = None) -> bool:
+        """Whether it has ended."""
+        if timeout_s is not None:
+            return self._done.wait(timeout_s)
+        while not self._done.wait(0.2):  # on Windows, an endless wait is deaf to Ctrl-C
+            pass
+        return True
+
+    def stop(self) -> None:
+        """Returns when every device is off and every file is closed."""
+        self._stop.set()
+        if self.outcome != "new":
+            self.wait()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    @property
+    def stream(self) -> Stream:
+        """The signal that is decoded, or calibrated on."""
+        return self.streams[self._main]
+
+    def status(self) -> Status:
+        monitor, now = self._monitors[self._main], clock.now()
+        quality = monitor.quality
+        return Status(
+            elapsed_s=now - self._started,
+            stream=self.stream.name,
+            simulated=self.stream.simulated,
+            silent=monitor.silent_s > _SILENT_S,
+            quality={self.stream.channels[c]: quality[c].verdict for c in self._columns if quality},
+            step=self._player.current,
+            step_left_s=max(0.0, self._player.due - now) * self.stream.speed,
+            done=self._player.share_done(now),
+            marker=self._marker,
+        )
+
+    @abstractmethod
+    def _choose(self) -> tuple[int, list[int]]:
+        """Check the streams; return the index of the main one and its columns in use."""
+
+    @abstractmethod
+    def _create(self) -> Path:
+        """Make room for the recording."""
+
+    def _launch(self, doorbell: socket.socket | None) -> None:
+        self._acquisition = Child("acquisition", acquisition_process.main, self._options, doorbell)
+        self._children.insert(0, self._acquisition)
+
+    def _connect(self) -> None:
+        signals = {index: stream for index, stream in enumerate(self.streams) if not stream.is_markers}
+        self._monitors = {index: Monitor(stream) for index, stream in signals.items()}
+        for index, stream in signals.items():
+            fits = _RING_BYTES // (16 + 8 * len(stream.channels))
+            capacity = min(fits, max(4096, math.ceil(_RING_S * stream.rate_hz * stream.speed)))
+            self._rings[index] = Ring.create(capacity, len(stream.channels), stream.dtype)
+        self._attach_readers()
+        self._acquisition.send(Attach({index: ring.spec for index, ring in self._rings.items()}, self._main))
+        self._acquisition.expect()
+        for ring in self._rings.values():
+            ring.unlink()
+
+    def _attach_readers(self) -> None:  # noqa: B027 - a calibration has no reader but the recorder
+        pass
+
+    def _abandon(self) -> None:
+        for child in reversed(self._children):
+            child.dismiss(0.5)
+        for ring in self._rings.values():
+            ring.close()
+        self._children, self._rings, self._outlet = [], {}, None
+
+    def _work(self) -> None:
+        try:
+            with ExitStack() as ending:  # each step runs, last first, even if one before it fails
+                for step in (self._finish, self._abandon, self._recorder.close, self._wind_down):
+                    ending.callback(self._guarded, step)
+                self._guarded(self._turns)
+        finally:
+            self._done.set()
+
+    def _guarded(self, step: Callable[[], None]) -> None:
+        try:
+            step()
+        except BciError as error:
+            self._fail(error)
+        except OSError as error:
+            self._fail(
+                BciError(f"The recording cannot be written: {error.strerror}.", "Free some disk space.")
+            )
+        except Exception as error:
+            self._fail(BciError(f"The session failed: {error!r}.", "This is a bug; please report it."))
+            raise
+
+    def _turns(self) -> None:
+        while self.outcome == "running":
+            now = clock.now()
+            # A suspended computer is not a silent source, so one turn never counts for more than a few.
+            waited_s, self._turned = min(now - self._turned, 4 * _TURN_S), now
+            if self._player.advance(now):
+                self._cue(self._player.current.label if self._player.current else END)
+            self._absorb([message for child in self._children for message in child.drain()], waited_s)
+            self._watch(waited_s)
+            if self._player.finished or now - self._started >= (self._duration_s or math.inf):
+                self._end("finished")
+            if self._stop.wait(max(0.0, min(_TURN_S, self._player.due - clock.now()))):
+                self._end("stopped")
+
+    def _cue(self, label: str) -> None:
+        stamp = clock.now()
+        self._acquisition.send(Cued(label, stamp))
+        if self._outlet:
+            self._outlet.push_sample([label], stamp)
+        self._recorder.row(CUES, stamp, text_row(label))
+        self._events.append(Event(label, stamp, stream=CUES.name))
+        if self._on_cue:
+            self._on_cue(label, stamp)
+
+    def _absorb(self, messages: list[Any], waited_s: float = 0.0) -> None:
+        """Samples are read after the reports and written before them, so that wherever the file is cut
+        off, it holds the samples of every decision in it."""
+        for index, ring in self._rings.items():
+            block = ring.read()
+            self._recorder.source(index, block.samples, block.raw_stamps, block.stamps)
+            self._monitors[index].update(block, waited_s)
+            if block.lost:
+                cause = (
+                    f"Recording fell behind and lost {block.lost} samples of '{self.streams[index].name}'."
+                )
+                self._fail(BciError(cause, "Close other programs, and record to a local disk."))
+        for message in messages:
+            self._handle(message)
+        self._recorder.flush()
+
+    def _handle(self, message: Any) -> None:
+        if isinstance(message, Markers):
+            self._recorder.source(message.index, message.rows, message.raw_stamps, message.stamps)
+            name = self.streams[message.index].name
+            self._events += [
+                Event(r[0], t, stream=name) for r, t in zip(message.rows, message.stamps, strict=True)
+            ]
+            self._marker = message.rows[-1][0]
+        elif isinstance(message, Ended) and message.index == self._main:
+            self._source_ended = True
+            self._end("finished")
+        elif isinstance(message, Failed):
+            self._fail(message.error)
+
+    def _watch(self, waited_s: float) -> None:
+        # The first to go is the cause; the output process follows a dead decoder by itself.
+        if gone := [child for child in self._children if child.gone]:
+            time.sleep(
+                2 * _TURN_S
+            )  # a signal to the whole group reaches the children before it is handled here
+            if not self._stop.is_set():
+                self._fail(gone[0].death())
+        for monitor in self._monitors.values():
+            if monitor.silent_s > _SILENT_S + 2 / monitor.stream.rate_hz:
+                self._note(f"'{monitor.stream.name}' stopped sending for a while.")
+        if self._monitors[self._main].silent_s > max(self._options.wait_s, _SILENT_S):
+            raise BciError(
+                f"The stream '{self.stream.name}' was lost: it sent nothing for {self._options.wait_s:g} s.",
+                "Check the amplifier and its link, or allow a longer silence with --wait.",
+            )
+
+    def _wind_down(self) -> None:
+        messages = self._dismiss_children()
+        if self._player.current:
+            self._cue(END)
+        self._absorb(messages)
+        self._recorder.log("end", outcome=self.outcome, fault=str(self.fault) if self.fault else None)
+
+    def _dismiss_children(self) -> list[Any]:
+        return self._acquisition.dismiss(3.0)
+
+    def _finish(self) -> None:  # noqa: B027 - a calibration's recording is all that it leaves
+        pass
+
+    def _note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            self._recorder.log("note", text=text)
+
+    def _end(self, outcome: str) -> None:
+        if self.outcome == "running":
+            self.outcome = outcome
+
+    def _fail(self, error: BciError) -> None:
+        self.fault = self.fault or BciError(error.cause, error.remedy)
+        self.outcome = "fault"
+
+
+def _cue_source_id() -> str:
+    return f"bci-cues-{socket.gethostname()}-{os.getpid()}"

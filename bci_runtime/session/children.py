@@ -1,0 +1,170 @@
+"""Child processes that report over a pipe, and never outlive their parent."""
+
+import multiprocessing
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+import traceback
+import types
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+from bci_runtime.errors import BciError
+from bci_runtime.session.messages import Failed
+
+SPAWN = multiprocessing.get_context("spawn")
+_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_ORPHAN_GRACE_S = 2.0
+_starting = threading.Lock()
+
+
+class Dismissed(Exception):
+    """The session has closed the control pipe, or has died."""
+
+
+class Link:
+    """The child's end."""
+
+    def __init__(self, control: Connection, reports: Connection) -> None:
+        self.control = control
+        self._reports = reports
+        self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._sender = threading.Thread(target=self._send, daemon=True)
+        self._sender.start()
+
+    def receive(self) -> Any:
+        try:
+            return self.control.recv()
+        except (EOFError, OSError):
+            raise Dismissed from None
+
+    def report(self, message: object) -> None:
+        """Never blocks, however slow the session is."""
+        self._outbox.put(message)
+
+    @contextmanager
+    def reporting_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except Dismissed:
+            pass
+        except BciError as error:
+            self.report(Failed(error))
+        except Exception as error:
+            traceback.print_exc()
+            cause = f"The {multiprocessing.current_process().name} process failed: {error!r}."
+            self.report(Failed(BciError(cause, "This is a bug; please report it with the text above.")))
+
+    def finish(self) -> None:
+        self._outbox.put(None)
+        self._sender.join()
+
+    def _send(self) -> None:
+        with suppress(OSError):
+            while (message := self._outbox.get()) is not None:
+                self._reports.send(message)
+
+
+class Child:
+    """The session's end. `main` is called in the new process with a `Link` and `args`."""
+
+    def __init__(self, name: str, main: Callable[..., None], *args: object) -> None:
+        self.name = name
+        self.gone = False
+        control, self._control = SPAWN.Pipe(duplex=False)
+        self.reports, reports = SPAWN.Pipe(duplex=False)
+        self._sending = threading.Lock()
+        self.process = SPAWN.Process(target=_run, args=(main, control, reports, args), name=name, daemon=True)
+        with _starting, _clean_start():
+            self.process.start()
+        control.close()
+        reports.close()
+
+    def send(self, message: object) -> None:
+        with self._sending, suppress(OSError):  # a child that has gone is noticed when reading from it
+            self._control.send(message)
+
+    def expect(self) -> Any:
+        """Wait for the answer to a step of the start-up."""
+        try:
+            message = self.reports.recv()
+        except (EOFError, OSError):
+            raise self.death() from None
+        if isinstance(message, Failed):
+            raise message.error
+        return message
+
+    def drain(self, timeout_s: float = 0.0) -> list[Any]:
+        messages: list[Any] = []
+        try:
+            while not self.gone and self.reports.poll(0 if messages else timeout_s):
+                messages.append(self.reports.recv())
+        except (EOFError, OSError):
+            self.gone = True
+        return messages
+
+    def dismiss(self, patience_s: float) -> list[Any]:
+        """Ask it to end, kill it if it does not, and return its last reports."""
+        with self._sending:
+            self._control.close()
+        messages, deadline = [], time.perf_counter() + patience_s
+        while not self.gone and time.perf_counter() < deadline:
+            messages += self.drain(0.05)
+        self.process.join(max(0.0, deadline - time.perf_counter()))
+        self.process.kill()
+        self.process.join()
+        self.gone = True
+        self.reports.close()
+        return messages
+
+    def death(self) -> BciError:
+        return BciError(
+            f"The {self.name} process ended unexpectedly.",
+            "Check that the computer has free memory, and start again.",
+        )
+
+
+@contextmanager
+def _clean_start() -> Iterator[None]:
+    """What a child inherits: one BLAS thread; no `__main__` to run again, so that a user's script needs
+    no guard; and deafness to Ctrl-C, which is the session's to handle."""
+    environment = {name: os.environ.get(name) for name in _ONE_THREAD}
+    main = sys.modules["__main__"]
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if in_main_thread else None
+    os.environ.update(dict.fromkeys(_ONE_THREAD, "1"))
+    sys.modules["__main__"] = types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+        for name, value in environment.items():
+            del os.environ[name]
+            os.environ.update({} if value is None else {name: value})
+        if handler is not None:
+            signal.signal(signal.SIGINT, handler)
+
+
+def _run(
+    main: Callable[..., None], control: Connection, reports: Connection, args: tuple[object, ...]
+) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    link = Link(control, reports)
+    with link.reporting_failures():
+        main(link, *args)
+    link.finish()
+    os._exit(0)  # everything is closed; unloading SciPy and liblsl would only keep the session waiting
+
+
+def _die_with_parent() -> None:
+    """The control pipe closes with the parent, which is enough unless this process is stuck in a call."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        time.sleep(_ORPHAN_GRACE_S)
+        os._exit(1)

@@ -1,0 +1,67 @@
+"""The decoder process: woken by new samples, it hands each decision to the output process."""
+
+import gc
+import socket
+from contextlib import suppress
+from itertools import pairwise
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from bci_runtime.acquisition.ring import Ring, RingSpec
+from bci_runtime.calibration.archive import Calibration
+from bci_runtime.recordings.model import Stream, find_breaks
+from bci_runtime.session.children import Dismissed, Link
+from bci_runtime.session.decoder_events import apply_event
+from bci_runtime.session.messages import Changed, Decided, Ready
+
+
+def main(link: Link, doorbell: socket.socket, decisions: Connection) -> None:
+    calibration: Calibration = link.receive()
+    calibration.decoder()  # loads SciPy before any sample waits
+    link.report(Ready())
+    decoding = _Decoding(link, decisions, calibration, *link.receive())
+    gc.freeze()  # a full collection then has little to look at, and cannot delay a decision
+    link.report(Ready())
+    waited_on: list[Any] = [link.control, doorbell]
+    with suppress(Dismissed):
+        while True:
+            ready = wait(waited_on)
+            if doorbell in ready and not doorbell.recv(4096):
+                waited_on.remove(doorbell)
+            decoding.catch_up()
+            if link.control in ready:
+                decoding.change(link.receive())
+    decoding.catch_up()  # so that every recorded sample has been decoded
+
+
+class _Decoding:
+    def __init__(
+        self, link: Link, decisions: Connection, calibration: Calibration, stream: Stream, ring: RingSpec
+    ) -> None:
+        self._link, self._decisions, self._stream = link, decisions, stream
+        self._decoder = calibration.decoder(stream.channels)
+        self._ring = Ring(ring)
+        self._previous_stamp: float | None = None
+
+    def change(self, event: dict[str, Any]) -> None:
+        event = {**event, "sample": self._decoder.sample}
+        apply_event(self._decoder, event)
+        self._link.report(Changed(event))
+
+    def catch_up(self) -> None:
+        block = self._ring.read()
+        if block.lost:
+            self.change({"event": "restart", "resume_at": block.start, "why": "the decoder fell behind"})
+            self._previous_stamp = None
+        breaks = find_breaks(block.raw_stamps, self._stream, self._previous_stamp)
+        for start, end in pairwise(sorted({0, *breaks, len(block.samples)})):
+            if start in breaks:
+                self.change(
+                    {"event": "restart", "resume_at": block.start + start, "why": "the timestamps leapt"}
+                )
+            for decision in self._decoder.process(block.samples[start:end]):
+                decided = Decided(decision, float(block.stamps[decision.sample - 1 - block.start]))
+                with suppress(OSError):  # the output process stops first
+                    self._decisions.send(decided)
+                self._link.report(decided)
+            self._previous_stamp = float(block.raw_stamps[end - 1])

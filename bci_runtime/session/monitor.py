@@ -1,0 +1,46 @@
+"""How a live signal is doing: its quality, its true rate, and whether it has gone silent."""
+
+import math
+
+import numpy as np
+
+from bci_runtime.acquisition.ring import Block
+from bci_runtime.dsp.quality import Quality, assess
+from bci_runtime.recordings.model import Stream, find_breaks
+
+TOO_SLOW, TOO_FAST = 0.8, 1.2
+"""Shares of the nominal rate beyond which every frequency band is in the wrong place."""
+_QUALITY_S = 2.0
+_RATE_S = 4.0
+_RATE_FROM_S = 1.2
+_ASSESS_EVERY_S = 0.5
+
+
+class Monitor:
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+        self.count = 0
+        self.silent_s = 0.0
+        self.quality: list[Quality] = []
+        self.rate_share = math.nan
+        """The true rate over the nominal one, in the last few seconds."""
+        self._samples = np.empty((0, len(stream.channels)))
+        self._stamps = np.empty(0)
+        self._since_assessed_s = math.inf
+
+    def update(self, block: Block, waited_s: float) -> None:
+        self.silent_s = 0.0 if len(block.samples) else self.silent_s + waited_s
+        self._since_assessed_s += waited_s
+        if not len(block.samples):
+            return
+        rate_hz = self.stream.rate_hz
+        self.count += len(block.samples)
+        self._samples = np.concatenate([self._samples, block.samples])[-math.ceil(_QUALITY_S * rate_hz) :]
+        stamps = np.concatenate([self._stamps, block.raw_stamps])[-math.ceil(_RATE_S * rate_hz) :]
+        self._stamps = stamps[max(find_breaks(stamps, self.stream), default=0) :]
+        span_s = (self._stamps[-1] - self._stamps[0]) * self.stream.speed
+        if span_s >= _RATE_FROM_S or (span_s > 0 and len(self._stamps) >= _RATE_S * rate_hz):
+            self.rate_share = (len(self._stamps) - 1) / span_s / rate_hz
+        if self._since_assessed_s >= _ASSESS_EVERY_S and len(self._samples) >= _QUALITY_S * rate_hz:
+            self._since_assessed_s = 0.0
+            self.quality = assess(self._samples, rate_hz, self.stream.kind)

@@ -1,0 +1,107 @@
+"""`bci check`: listen to sources for a few seconds, and say how they are."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from bci_runtime import clock
+from bci_runtime.acquisition.contract import EndOfStream
+from bci_runtime.acquisition.intake import Intake, SourceOptions, open_intakes
+from bci_runtime.arrays import Array
+from bci_runtime.dsp.quality import GOOD, assess
+from bci_runtime.errors import listing
+from bci_runtime.progress import Progress
+from bci_runtime.session.monitor import TOO_FAST
+
+_BURSTY_S = 0.2
+_LATE_S = 0.3
+_LOSSY = 0.03
+_REMEDIES = {
+    "not finite": "Check the amplifier's link.",
+    "flat": "Check that they are plugged in.",
+    "railed": "Improve their contact, or lower the gain.",
+    "noisy": "Improve their contact, and ask the participant to relax.",
+    "mains hum": "Check the ground and reference electrodes, and move away from power cables.",
+}
+
+
+def check_sources(
+    options: SourceOptions, duration_s: float, progress: Progress | None
+) -> list[dict[str, Any]]:
+    intakes = open_intakes(options)
+    with ThreadPoolExecutor(len(intakes)) as pool:
+        listeners = [pool.submit(_listen, intake, options.wait_s, duration_s) for intake in intakes]
+        start = clock.now()
+        for listener in listeners:
+            while not listener.done():
+                if progress:
+                    progress("Listening", min(100, round(100 * (clock.now() - start) / duration_s)), 100)
+                with suppress(TimeoutError):
+                    listener.exception(0.1)
+        return [listener.result() for listener in listeners]
+
+
+def _listen(intake: Intake, wait_s: float, duration_s: float) -> dict[str, Any]:
+    chunks, arrivals = [], []
+    try:
+        intake.prime(wait_s)
+        deadline = clock.now() + duration_s
+        with suppress(EndOfStream):
+            while clock.now() < deadline:
+                if arrived := intake.read(0.1):
+                    chunks.append(arrived)
+                    arrivals.append(clock.now())
+    finally:
+        intake.source.close()
+    stream = intake.scaling.stream
+    report = {"name": stream.name, "type": stream.kind, "simulated": stream.simulated}
+    if stream.is_markers:
+        return report | {"markers": [row[0] for rows, _, _ in chunks for row in rows], "problems": []}
+    samples, raw, _ = (np.concatenate(parts) for parts in zip(*chunks, strict=True))
+    ages_s = np.array(arrivals) - [stamps[-1] for _, _, stamps in chunks]
+    timing = _timing(raw * stream.speed, stream.rate_hz, np.diff([*arrivals, clock.now()]), ages_s)
+    quality = dict(enumerate(assess(samples, stream.rate_hz, stream.kind)))
+    problems = _timing_problems(timing, stream.rate_hz)
+    for verdict in dict.fromkeys(q.verdict for q in quality.values() if q.verdict != GOOD):
+        names = listing(stream.channels[column] for column, q in quality.items() if q.verdict == verdict)
+        problems.append(f"{verdict.capitalize()}: {names}. {_REMEDIES[verdict]}")
+    channels = [{"name": stream.channels[column], **asdict(q)} for column, q in quality.items()]
+    return report | timing | {"channels": channels, "problems": problems, "note": intake.scaling.note}
+
+
+def _timing(times_s: Array, rate_hz: float, pauses_s: Array, ages_s: Array) -> dict[str, Any]:
+    span_s = times_s[-1] - times_s[0]
+    true_rate_hz = (len(times_s) - 1) / span_s if span_s > 0 else math.nan
+    return {
+        "rate_hz": rate_hz,
+        "samples": len(times_s),
+        "true_rate_hz": true_rate_hz,
+        "loss": max(0.0, 1 - true_rate_hz / rate_hz),
+        "longest_pause_s": float(pauses_s.max()),
+        "age_s": float(np.median(ages_s)),
+    }
+
+
+def _timing_problems(timing: dict[str, Any], rate_hz: float) -> list[str]:
+    problems = []
+    if timing["loss"] > _LOSSY or timing["true_rate_hz"] > TOO_FAST * rate_hz:
+        problems.append(
+            f"{timing['true_rate_hz']:.1f} samples arrive per second, not {rate_hz:g}. "
+            "Check the amplifier's rate setting and its radio link."
+        )
+    if timing["longest_pause_s"] > _BURSTY_S + 1 / rate_hz:
+        problems.append(
+            f"Samples come in bursts, up to {timing['longest_pause_s']:.2f} s apart, "
+            "so the output would drop out. Send smaller chunks; on a USB serial adapter, "
+            "set the latency timer to 1 ms."
+        )
+    if timing["age_s"] > _LATE_S:
+        problems.append(
+            f"Samples are {timing['age_s']:.2f} s old when they arrive. "
+            "Shorten the sender's buffer, or check its stamps."
+        )
+    return problems

@@ -1,0 +1,33 @@
+"""A snapshot of a session, for whatever displays it."""
+
+import math
+from dataclasses import dataclass, field
+
+from bci_runtime.decoders.contract import Decision
+from bci_runtime.decoders.thresholds import Thresholds
+from bci_runtime.session.cue_plan import Step
+
+
+@dataclass(frozen=True)
+class Status:
+    elapsed_s: float
+    stream: str
+    simulated: bool
+    silent: bool
+    quality: dict[str, str]
+    """The verdict on each channel in use; empty at first."""
+    step: Step | None
+    step_left_s: float
+    done: float | None
+    """The share of the cues that has been played, if there are any."""
+    marker: str
+    """The newest marker from a source."""
+    decision: Decision | None = None
+    history: list[float] = field(default_factory=list)
+    """Recent P(move), oldest first."""
+    thresholds: Thresholds | None = None
+    devices: tuple[str, ...] = ()
+    on: bool = False
+    blocked: str = ""
+    latency_s: float = math.nan
+    """The recent median, from the newest sample's timestamp to the command."""

@@ -1,0 +1,87 @@
+"""What a live session has decided and commanded so far, and how that scores against its cues."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bci_runtime.calibration.archive import Calibration
+from bci_runtime.calibration.cues import Cue, find_cues
+from bci_runtime.calibration.protocol import BREAK, MOVE, REST, CueSettings
+from bci_runtime.evaluation.offline import Trace
+from bci_runtime.evaluation.scores import score
+from bci_runtime.recordings.model import Event, Stream
+from bci_runtime.recordings.xdf_writer import CUES
+from bci_runtime.session.messages import Commanded, Decided
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.decided: list[Decided] = []
+        self.latencies_s: list[float] = []
+        self.command: Commanded | None = None
+        self.activations = 0
+        self.on_s = 0.0
+
+    def add_command(self, command: Commanded) -> None:
+        if self.command and self.command.on:
+            self.on_s += command.stamp - self.command.stamp
+        else:
+            self.activations += command.on
+        if math.isfinite(command.latency_s):
+            self.latencies_s.append(command.latency_s)
+        self.command = command
+
+    def describe(self) -> dict[str, Any]:
+        latency_ms = 1000 * np.quantile(self.latencies_s or [math.nan], [0.5, 0.99])
+        return {
+            "decisions": len(self.decided),
+            "activations": self.activations,
+            "on_s": self.on_s,
+            "latency_ms": {"median": latency_ms[0], "p99": latency_ms[1]},
+        }
+
+    def scores(self, events: Sequence[Event], stream: Stream, calibration: Calibration) -> dict[str, Any]:
+        """Against the session's own cues or, if it played none, a source's markers. Times are LSL stamps."""
+        if not self.decided:
+            return {"scores": None, "runs": []}
+        samples = np.array([item.decision.sample for item in self.decided])
+        # Seconds of signal. Markers are placed only now, so none is too early for its samples.
+        times_s = np.maximum.accumulate([item.timestamp for item in self.decided]) * stream.speed
+        first_s = times_s[0] - (samples[0] - 1) / stream.rate_hz
+
+        def sample_at(time_s: float) -> int:
+            return round(
+                float(np.interp(time_s, [first_s, *times_s], [0, *(samples - 1)], right=samples[-1]))
+            )
+
+        events = sorted((replace(e, time_s=e.time_s * stream.speed) for e in events), key=lambda e: e.time_s)
+        own = [event for event in events if event.stream == CUES.name]
+        settings = calibration.protocol.cues
+        if own or {MOVE, REST} <= {event.label for event in events} - {*settings.move, *settings.rest}:
+            settings = CueSettings()
+        cues = find_cues(own or events, sample_at, int(samples[-1]), settings)
+        states, p_move = np.array([(item.decision.state, item.decision.p_move) for item in self.decided]).T
+        trace = Trace(samples, times_s - first_s, states.astype(int), p_move)
+        starts = [sample_at(event.time_s) for event in own if event.label == BREAK]
+        runs = [
+            [cue for cue in cues if start <= cue.start < end]
+            for start, end in zip(starts, [*starts[1:], math.inf], strict=False)
+        ]
+        overall = _score(trace, cues, calibration)
+        return {
+            "scores": overall,
+            "runs": [overall if run == cues else _score(trace, run, calibration) for run in runs],
+        }
+
+
+def _score(trace: Trace, cues: Sequence[Cue], calibration: Calibration) -> dict[str, Any] | None:
+    if not cues:
+        return None
+    margin = (calibration.protocol.validation.max_lag_s + calibration.protocol.step_s) * calibration.rate_hz
+    near = (trace.sample > cues[0].start - margin) & (trace.sample <= cues[-1].end + margin)
+    part = Trace(*(column[near] for column in vars(trace).values()))
+    scores = score(part, cues, calibration.rate_hz, calibration.protocol, calibration.thresholds)
+    return scores.describe() if scores else None

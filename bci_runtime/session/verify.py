@@ -1,0 +1,87 @@
+"""Decoding a session's raw samples again, and comparing every decision."""
+
+import math
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+from bci_runtime.calibration.archive import Calibration, load_calibration
+from bci_runtime.decoders.contract import Decision
+from bci_runtime.dsp.front_end import segments
+from bci_runtime.errors import InputError
+from bci_runtime.files import PathLike, sha256_of
+from bci_runtime.progress import Progress, track
+from bci_runtime.recordings.model import Signal
+from bci_runtime.recordings.reading import read_recording
+from bci_runtime.recordings.xdf_writer import DECISIONS, EVENTS
+from bci_runtime.session.decoder_events import DECODER_EVENTS, apply_event
+from bci_runtime.session.folder import SessionFolder
+
+TOLERANCE = 1e-9
+"""On P(move), because another machine's linear algebra rounds differently. States must be equal."""
+
+
+@dataclass(frozen=True)
+class Verification:
+    decisions: int
+    mismatches: int
+    largest_difference: float
+    cut_short: bool
+    """The session was killed, so its last samples may have no recorded decision."""
+    problem: str
+
+    @property
+    def passed(self) -> bool:
+        return not self.problem
+
+
+def verify(session: PathLike, *, progress: Progress | None = None) -> Verification:
+    path = Path(session)
+    folder = SessionFolder(path.parent if path.is_file() else path)
+    folder.check_readable()
+    recording = read_recording(folder.recording)
+    events: list[dict[str, Any]] = recording.logs.get(EVENTS.name, [])
+    by_kind = {event["event"]: event for event in events}
+    if "start" not in by_kind:
+        raise InputError(
+            f"{folder.recording} is not a session's recording.", "Give the folder that `bci run` wrote."
+        )
+    recorded = [tuple(row) for row in recording.logs[DECISIONS.name]]
+    cut_short = "end" not in by_kind or "decoder_killed" in by_kind
+    if sha256_of(folder.calibration) != by_kind["start"]["calibration_sha256"]:
+        problem = f"{folder.calibration.name} is not the calibration that the session ran with."
+        return Verification(len(recorded), len(recorded), math.nan, cut_short, problem)
+    signal = recording.signals[by_kind["start"]["decoded_signal"]]
+    again = _decode_again(load_calibration(folder.calibration), signal, events, progress)
+    pairs = list(zip_longest(recorded, again[: len(recorded)] if cut_short else again))
+    differences = [_difference(row, decision) for row, decision in pairs]
+    wrong = [pair for pair, difference in zip(pairs, differences, strict=True) if difference > TOLERANCE]
+    problem = "" if recorded else "The session holds no decisions."
+    if wrong:
+        sample = wrong[0][0][1] if wrong[0][0] else wrong[0][1].sample
+        time_s = sample / signal.stream.rate_hz
+        problem = f"{len(wrong)} of {len(pairs)} decisions differ, the first at {time_s:.2f} s."
+    return Verification(len(recorded), len(wrong), max(differences, default=0.0), cut_short, problem)
+
+
+def _decode_again(
+    calibration: Calibration, signal: Signal, events: list[dict[str, Any]], progress: Progress | None
+) -> list[Decision]:
+    decoder = calibration.decoder(signal.stream.channels)
+    changes = [event for event in events if event["event"] in DECODER_EVENTS]
+    decisions = []
+    for _, end in track(segments(signal), "Decoding", progress):
+        while changes and changes[0]["sample"] <= end:
+            decisions += decoder.process(signal.samples[decoder.sample : changes[0]["sample"]])
+            apply_event(decoder, changes.pop(0))
+        decisions += decoder.process(signal.samples[decoder.sample : end])
+    return decisions
+
+
+def _difference(row: tuple[float, ...] | None, decision: Decision | None) -> float:
+    if row is None or decision is None or row[:3] != (decision.seq, decision.sample, decision.state):
+        return math.inf
+    if math.isnan(row[3]) or math.isnan(decision.p_move):
+        return 0.0 if math.isnan(row[3]) and math.isnan(decision.p_move) else math.inf
+    return float(abs(row[3] - decision.p_move))
