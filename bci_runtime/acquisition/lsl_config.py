@@ -19,4 +19,4 @@ def quieten_lsl() -> None:
     """Unconfigured, liblsl logs all over the terminal. A lab's own configuration is left alone."""
     places = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
     if "LSLAPICFG" not in os.environ and not any(Path(place).expanduser().exists() for place in places):
-        pylsl.set_config_content("[log]\nlevel = -2\n")
+        pylsl.set_config_content("[log]\nlevel = -3\n")

@@ -92,7 +92,10 @@ class Features:
 
 def _shrunk_covariances(window: Array, shrinkage: float) -> Array:
     _, channels, samples = window.shape
-    covariances: Array = np.stack([band @ band.T for band in window]) / samples
-    mean_variance = np.trace(covariances, axis1=1, axis2=2) / channels
-    ridge: Array = (shrinkage * mean_variance + _TINY)[:, None, None] * np.eye(channels)
-    return (1 - shrinkage) * covariances + ridge
+    covariances = np.empty((len(window), channels, channels))
+    for band, covariance in zip(window, covariances, strict=True):
+        np.matmul(band, band.T, out=covariance)
+        ridge = shrinkage * covariance.trace() / (channels * samples) + _TINY
+        covariance *= (1 - shrinkage) / samples
+        covariance.flat[:: channels + 1] += ridge
+    return covariances

@@ -58,4 +58,4 @@ class Filter:
             # As if the first sample had always been there, so an electrode's offset does not ring.
             self._state = self._steady[:, :, None] * chunk[0]
         filtered, self._state = self._sosfilt(self._sos, chunk, axis=0, zi=self._state)
-        return filtered
+        return np.asarray(filtered)

@@ -59,7 +59,7 @@ class FrontEnd:
     def restart(self, at_sample: int | None = None) -> None:
         """Forget the past, because what comes next does not follow from it. Optionally skip ahead."""
         self._reset_filters()
-        self._previous = np.full(self._buffer.shape[1], np.nan)
+        self._previous = np.full((1, self._buffer.shape[1]), np.nan)
         self._held = np.zeros(self._buffer.shape[1], dtype=int)
         if at_sample is not None:
             self.sample = at_sample
@@ -103,11 +103,15 @@ class FrontEnd:
 
     def _bad_rows(self, piece: Array) -> Array:
         """Samples that are not finite, or that carry on a flat stretch in any channel."""
-        rows = np.arange(len(piece))[:, None]
-        changed = piece != np.vstack([self._previous, piece[:-1]])
-        held = rows - np.maximum.accumulate(np.where(changed, rows, -1 - self._held), axis=0)
-        self._previous, self._held = piece[-1].copy(), held[-1]
+        changed = piece != np.concatenate([self._previous, piece[:-1]])
+        self._previous = piece[-1:].copy()
         plausible = np.abs(piece) < 1e12  # false for NaN too; larger values would overflow when squared
+        if changed.all() and plausible.all():
+            self._held[:] = 0
+            return np.empty(0, dtype=int)
+        rows = np.arange(len(piece))[:, None]
+        held = rows - np.maximum.accumulate(np.where(changed, rows, -1 - self._held), axis=0)
+        self._held = held[-1]
         return np.flatnonzero((~plausible | (held >= self._flat)).any(axis=1))
 
     def _measure(self) -> Array | None:

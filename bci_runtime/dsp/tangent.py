@@ -4,6 +4,7 @@ pyRiemann does the same, and the tests compare with it, but it would bring sciki
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -25,6 +26,12 @@ def fit_whiteners(covariances: Array) -> Array:
 def tangent_vectors(covariances: Array, whiteners: Array) -> Array:
     """log(W C W) of (windows, bands, channels, channels), as one vector per window with the same norm."""
     logs = map_eigenvalues(whiteners @ covariances @ whiteners, np.log)
-    rows, columns = np.triu_indices(logs.shape[-1])
-    vectors: Array = logs[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
+    entries, weights = _upper_triangle(logs.shape[-1])
+    vectors: Array = logs.reshape(*logs.shape[:2], -1).take(entries, axis=-1) * weights
     return vectors.reshape(len(logs), -1)
+
+
+@cache
+def _upper_triangle(size: int) -> tuple[Array, Array]:
+    rows, columns = np.triu_indices(size)
+    return rows * size + columns, np.where(rows == columns, 1, np.sqrt(2))

@@ -24,7 +24,7 @@ class Publisher:
                     "Close the program that is using it, or choose another port.",
                 ) from error
             raise InputError(
-                f"Cannot publish on {endpoint}: {zmq.strerror(error.errno)}.",
+                f"Cannot publish on {endpoint}: {zmq.strerror(error.errno or 0)}.",
                 "Give an address of this machine, such as tcp://127.0.0.1:5556.",
             ) from error
 

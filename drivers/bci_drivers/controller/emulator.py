@@ -23,7 +23,7 @@ class ControllerEmulator(Emulator):
         except zmq.ZMQError as error:
             self.release()
             raise InputError(
-                f"Cannot listen on {address}: {zmq.strerror(error.errno)}.",
+                f"Cannot listen on {address}: {zmq.strerror(error.errno or 0)}.",
                 "Give a free port, as in tcp://127.0.0.1:5557.",
             ) from error
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
