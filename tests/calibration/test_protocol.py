@@ -1,0 +1,80 @@
+import re
+
+import pytest
+
+from bci_runtime import InputError
+from bci_runtime.calibration.protocol import Protocol, load_protocol
+from bci_runtime.settings import parse_overrides
+from tests.support import ROOT
+
+EXAMPLE = ROOT / "calibrations/example-protocol.toml"
+
+
+def test_a_file_changes_only_what_it_names():
+    protocol = load_protocol(EXAMPLE)
+    assert (protocol.cues.count, protocol.cues.skip_start_s, protocol.features.kind) == (
+        40,
+        0.25,
+        "covariance",
+    )
+    assert protocol.min_channels == 0
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_saved_on_windows_read_the_same(tmp_path, encoding):
+    (tmp_path / "p.toml").write_bytes(
+        'preset = "portable"\r\n[cues]\r\nmove_text = "Fuß"\r\n'.encode(encoding)
+    )
+    assert load_protocol(tmp_path / "p.toml").cues.move_text == "Fuß"
+
+
+def test_overrides_are_typed_as_a_shell_user_types_them():
+    pairs = [
+        "step_s=0.1",
+        "cues.move=T1,T2",
+        "cues.rest=0",
+        "cues.move_text=Lift!",
+        "features.bands_hz=[[8,12]]",
+    ]
+    protocol = load_protocol("portable", parse_overrides(pairs))
+    assert (protocol.step_s, protocol.features.bands_hz) == (0.1, ((8, 12),))
+    assert (protocol.cues.move, protocol.cues.rest, protocol.cues.move_text) == (
+        ("T1", "T2"),
+        ("0",),
+        "Lift!",
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"step": 1}, "no setting 'step'.*Did you mean 'step_s'"),
+        ({"cues.duraton_s": 1}, "no setting 'cues.duraton_s'.*Did you mean 'duration_s'"),
+        ({"move_above": 0.7}, "Did you mean 'thresholds.move_above'"),
+        ({"stages": [{"kind": "highpass", "lo_hz": 1}]}, "Did you mean 'low_hz'"),
+        ({"stages": [{"kind": "bandstop", "low_hz": 48}]}, "takes low_hz and high_hz"),
+        ({"step_s": -1}, "'step_s' cannot be -1"),
+        ({"step_s": float("nan")}, "'step_s' cannot be nan"),
+        ({"step_s": True}, "'step_s' cannot be True"),
+        ({"classifier.kind": "svm"}, "'logistic', 'lda' or 'cpca'"),
+        ({"thresholds": {"rest_below": 0.8, "move_above": 0.2}}, "must not be higher"),
+        ({"cues.move": "T0", "cues.rest": "T0"}, "T0 cannot be both"),
+        ({"cues.duration_s": 1}, "leaves no window"),
+    ],
+)
+def test_a_bad_setting_is_named_with_its_remedy(settings, message):
+    with pytest.raises(InputError, match=message):
+        load_protocol("portable", settings)
+
+
+def test_a_misspelt_preset_gets_the_nearest_one():
+    with pytest.raises(InputError, match="Did you mean 'move-rest'"):
+        load_protocol("moverest")
+
+
+def test_every_setting_is_documented():
+    documented = set(re.findall(r"`([\w.]+)`", (ROOT / "docs/settings.md").read_text(encoding="utf-8")))
+    values = load_protocol("portable").model_dump()
+    keys = {f"{name}.{key}" for name, table in values.items() if isinstance(table, dict) for key in table}
+    keys |= {name for name in Protocol.model_fields if not isinstance(values[name], dict)}
+    assert keys - documented == set()

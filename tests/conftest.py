@@ -1,0 +1,98 @@
+import os
+import subprocess
+from pathlib import Path
+
+import psutil
+import pytest
+from hypothesis import HealthCheck, settings
+
+from bci_drivers.firmata.emulator import FirmataEmulator
+from bci_runtime import fit, read_recording
+from bci_runtime.acquisition.lsl_config import keep_lsl_local
+from bci_runtime.calibration.protocol import load_protocol, preset_names
+from bci_runtime.session.rehearsal import simulate_calibration
+from bci_runtime.simulation.participant import ParticipantSettings
+from tests.support import BCI, ROOT
+
+keep_lsl_local()
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(os.environ.get("BCI_TEST_DATA", ROOT.parent / "shared" / "data")).absolute()
+    if not (folder / "eegmmidb").is_dir():
+        give_up = pytest.fail if os.environ.get("BCI_REQUIRE_TEST_DATA") else pytest.skip
+        give_up("needs real recordings: set BCI_TEST_DATA (see docs/development.md)")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def simulated_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("simulated") / "cued.xdf"
+    simulate_calibration(load_protocol("move-rest", {"cues.count": 24}), ParticipantSettings(drop=0.8), path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def simulated(simulated_file):
+    return read_recording(simulated_file)
+
+
+@pytest.fixture(scope="session")
+def calibrations(simulated):
+    return {name: fit(name, simulated) for name in preset_names()}
+
+
+@pytest.fixture(scope="session")
+def portable_file(calibrations, tmp_path_factory):
+    path = tmp_path_factory.mktemp("calibration") / "portable.bci"
+    calibrations["portable"].save(path)
+    return path
+
+
+@pytest.fixture
+def led():
+    with FirmataEmulator() as emulator:
+        yield emulator
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts `bci` in a process group of its own, and leaves nothing running."""
+    started = []
+
+    def start(*arguments):
+        command = [*BCI, *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+        started.append(psutil.Popen(command, cwd=tmp_path, start_new_session=True, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        if process.poll() is None:
+            for member in [*process.children(recursive=True), process]:
+                member.kill()
+        process.wait()
+
+
+@pytest.fixture
+def bci(start):
+    """Runs `bci` to its end, and checks the exit status."""
+
+    def bci(*arguments, status=0):
+        process = start(*arguments)
+        out, err = process.communicate()
+        assert process.returncode == status, out + err
+        assert "Traceback" not in err
+        return subprocess.CompletedProcess(arguments, status, out, err)
+
+    return bci

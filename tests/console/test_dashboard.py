@@ -1,0 +1,66 @@
+import io
+from dataclasses import replace
+
+import pytest
+from rich.console import Console
+
+from bci_runtime.console.dashboard import dashboard
+from bci_runtime.decoders.contract import Decision, State
+from bci_runtime.decoders.thresholds import Thresholds
+from bci_runtime.session.cue_plan import Step
+from bci_runtime.session.status import Status
+
+STATUS = Status(
+    elapsed_s=75,
+    stream="eeg",
+    simulated=True,
+    silent=False,
+    quality={"C3": "good", "C4": "flat"},
+    step=Step("move", 10, "LIFT", "cue 2 of 10"),
+    step_left_s=3.2,
+    done=0.5,
+    marker="",
+    decision=Decision(9, 90, State.MOVE, 0.83),
+    history=[0.1, float("nan"), 1.0],
+    thresholds=Thresholds(0.35, 0.65),
+    devices=("led:COM3",),
+    on=True,
+    latency_s=0.0021,
+)
+
+
+def drawn(status, width=80):
+    console = Console(file=io.StringIO(), width=width)
+    console.print(dashboard(status, width))
+    return console.file.getvalue()
+
+
+@pytest.mark.parametrize("width", [60, 80, 200])
+def test_everything_the_operator_needs_is_shown_in_words(width):
+    screen = drawn(STATUS, width)
+    wanted = [
+        "LIFT",
+        "4 s left",
+        "0.83",
+        "0.35",
+        "0.65",
+        "MOVE",
+        "ON",
+        "led:COM3",
+        "C4 flat",
+        "2.1 ms",
+        "SIMULATED",
+    ]
+    assert [text for text in wanted if text not in screen] == []
+
+
+def test_an_output_that_is_held_off_says_why():
+    screen = drawn(replace(STATUS, on=False, blocked="the data is stale", silent=True))
+    assert "off (the data is stale)" in screen
+    assert "NO DATA" in screen
+
+
+def test_markup_and_escape_sequences_in_names_stay_text():
+    screen = drawn(replace(STATUS, stream="[/red]", step=None, marker="[bold]\x1b[2J"))
+    assert "[/red]" in screen
+    assert "[bold]?[2J" in screen

@@ -1,0 +1,53 @@
+"""Files that a release wrote must open, whole, in every later one. Never regenerate tests/stored/."""
+
+import json
+import shutil
+import struct
+
+import pytest
+
+from bci_runtime import InputError, load_calibration, read_recording, verify
+from bci_runtime.calibration.protocol import preset_names
+from tests.support import ROOT, xdf_streams
+
+STORED = ROOT / "tests/stored/format-1"
+
+
+@pytest.fixture
+def session(tmp_path):
+    return shutil.copytree(STORED / "portable", tmp_path / "session")
+
+
+@pytest.mark.parametrize("preset", ["bci-fes", "move-rest", "portable"])
+def test_a_stored_session_still_verifies(preset):
+    result = verify(STORED / preset)
+    assert result.passed
+    assert result.decisions == json.loads((STORED / preset / "summary.json").read_text())["decisions"]
+    assert load_calibration(STORED / preset / "calibration.bci").protocol.name in preset_names()
+
+
+def test_verify_notices_one_changed_sample(session, bci):
+    content = (session / "recording.xdf").read_bytes()
+    row = read_recording(session).samples[400]
+    (session / "recording.xdf").write_bytes(content.replace(row.tobytes(), (row + 1).tobytes()))
+    assert "decisions differ" in bci("verify", session, status=1).stderr
+
+
+def test_verify_notices_one_changed_state(session):
+    content = (session / "recording.xdf").read_bytes()
+    seq, sample, state, p_move = xdf_streams(session / "recording.xdf")["bci-decisions"]["time_series"][3]
+    old, new = (struct.pack("<4d", seq, sample, value, p_move) for value in (state, 1 - state))
+    (session / "recording.xdf").write_bytes(content.replace(old, new))
+    assert verify(session).mismatches == 1
+
+
+def test_verify_notices_another_calibration(session):
+    path = session / "calibration.bci"
+    load_calibration(path).with_thresholds(0.1, 0.2).save(path, overwrite=True)
+    assert "not the calibration" in verify(session).problem
+
+
+def test_a_session_of_a_newer_format_asks_for_an_upgrade(session):
+    (session / "summary.json").write_text('{"format": 2}')
+    with pytest.raises(InputError, match="Upgrade"):
+        verify(session)

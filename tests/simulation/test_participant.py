@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from bci_runtime.simulation.participant import CHANNELS, Participant, ParticipantSettings
+
+
+def spectrum(samples, channel):
+    return signal.welch(samples[:, CHANNELS.index(channel)], 250, nperseg=500)
+
+
+def test_the_background_falls_as_one_over_f_with_a_peak_at_mains(simulated):
+    at_hz, power = spectrum(simulated.samples, "P4")
+    plain = ((at_hz >= 2) & (at_hz <= 4)) | ((at_hz >= 32) & (at_hz <= 45))
+    assert np.polyfit(np.log(at_hz[plain]), np.log(power[plain]), 1)[0] == pytest.approx(-1, abs=0.2)
+    assert power[at_hz == 50] > 10 * power[at_hz == 45]
+
+
+def test_blinks_are_large_at_the_front_only(simulated):
+    front, back = (simulated.samples[:, CHANNELS.index(name)].max() for name in ("Fp1", "Pz"))
+    assert front > 130 > back
+
+
+def test_the_rhythm_drops_after_a_human_delay():
+    participant = Participant(ParticipantSettings())
+    for trial in range(80):
+        participant.cue("move", 4 * trial + 1.5)
+        participant.cue("rest", 4 * trial + 3.5)
+    c3 = participant.generate(80 * 1000)[:, CHANNELS.index("C3")]
+    rhythm = signal.sosfiltfilt(signal.butter(2, (8, 26), "bandpass", fs=250, output="sos"), c3)
+    power = np.mean(rhythm.reshape(80, 16 * 62 + 8) ** 2, axis=0)
+    before, just_after, later = power[250:375].mean(), power[375:440].mean(), power[700:875].mean()
+    assert just_after > 0.8 * before
+    assert later < 0.55 * before
+
+
+def test_a_seed_gives_one_signal_however_it_is_asked_for():
+    one, other = Participant(ParticipantSettings(seed=3)), Participant(ParticipantSettings(seed=3))
+    np.testing.assert_array_equal(np.concatenate([one.generate(7) for _ in range(100)]), other.generate(700))
