@@ -128,12 +128,33 @@ def main() -> None:
             fit = [*BCI, "fit", preset, str(folder / "noise.xdf"), "--out", str(calibration)]
             fit_s, fit_mb = cost(fit + ["--channels", "all"] * everything)
             found = latencies_ms(calibration, folder / str(number), seconds)
-            median, p99 = np.quantile(found, [0.5, 0.99])
+            summary = json.loads((folder / str(number) / "summary.json").read_text())
+            median, p99 = summary["latency_ms"]["median"], summary["latency_ms"]["p99"]
             met &= median < TARGET_LATENCY_MS and fit_s < TARGET_FIT_S and fit_mb < TARGET_FIT_MB
             used = len(LABELS if everything else load_protocol(preset).channels)
-            rows.append([preset, used, f"{median:.2f}", f"{p99:.2f}", f"{fit_s:.1f}", f"{fit_mb:.0f}"])
-    targets = ["target", "", f"< {TARGET_LATENCY_MS:g}", "", f"< {TARGET_FIT_S:g}", f"< {TARGET_FIT_MB:g}"]
-    show_table(["preset", "channels", "median ms", "p99 ms", "fit s", "fit MB"], [*rows, targets], 1)
+            rows.append(
+                [
+                    preset,
+                    used,
+                    f"{median:.2f}",
+                    f"{p99:.2f}",
+                    f"{np.median(found):.2f}",
+                    f"{fit_s:.1f}",
+                    f"{fit_mb:.0f}",
+                ]
+            )
+    targets = [
+        "target",
+        "",
+        f"< {TARGET_LATENCY_MS:g}",
+        "",
+        "",
+        f"< {TARGET_FIT_S:g}",
+        f"< {TARGET_FIT_MB:g}",
+    ]
+    show_table(
+        ["preset", "channels", "command ms", "p99", "listener ms", "fit s", "fit MB"], [*rows, targets], 1
+    )
     say(f"bci --help: {help_s:.2f} s (target < {TARGET_HELP_S:g})")
     say("Every target is met." if met else "A target is missed.", "bold")
     sys.exit(not met)

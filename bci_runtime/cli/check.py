@@ -15,7 +15,7 @@ def command(
     wait: o.Wait = 10.0,
     json: o.Json = False,
 ) -> None:
-    """Check a signal: quality per channel, true rate, loss and burstiness."""
+    """Check signal quality, true rate, loss and burstiness."""
     from bci_runtime.acquisition.intake import SourceOptions
     from bci_runtime.console.terminal import progress_bars
     from bci_runtime.session.signal_check import check_sources

@@ -19,7 +19,7 @@ def command(
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Write the decisions that a live run would have made on a recording."""
+    """Write the decisions that a live run would have made."""
     from bci_runtime.console.terminal import note, progress_bars, say
     from bci_runtime.evaluation.offline import decode
     from bci_runtime.recordings.reading import read_recording

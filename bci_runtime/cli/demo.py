@@ -17,7 +17,7 @@ def command(
     headless: o.Headless = False,
     json: o.Json = False,
 ) -> None:
-    """Calibrate and run on a simulated participant and an emulated LED."""
+    """Calibrate and run on a simulated participant."""
     from bci_runtime.acquisition.lsl_config import keep_lsl_local
     from bci_runtime.console.terminal import err, progress_bars, say
 

@@ -14,7 +14,7 @@ def command(
     unit: o.Unit = None,
     json: o.Json = False,
 ) -> None:
-    """Cross-validate a protocol: by recording, or by block if there is one."""
+    """Cross-validate a protocol, by recording or by block."""
     from bci_runtime.console.results import SIMULATED, show_scores, show_significance
     from bci_runtime.console.terminal import note, progress_bars, say
     from bci_runtime.evaluation.crossval import evaluate

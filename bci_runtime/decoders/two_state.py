@@ -46,7 +46,7 @@ class TwoStateDecoder:
                 "Pass the names of your columns to `calibration.decoder(channels)`.",
             )
         decisions = []
-        for seq, sample, measure in self._front_end.process(chunk[:, self._columns]):
+        for seq, sample, measure in self._front_end.process(chunk.take(self._columns, axis=1)):
             log_odds = math.nan if measure is None else float(self._model.log_odds(measure[None])[0])
             p_move = self._smoother.push(log_odds)
             self._state = self.thresholds.next_state(self._state, p_move)

@@ -49,7 +49,7 @@ class FrontEnd:
         self._stages = [Filter(stage, rate_hz) for stage in settings.stages]
         self._features = Features(settings.features, rate_hz, self.window)
         bands = len(self._features.split(np.empty((0, channels))))
-        self._buffer = np.zeros((bands, channels, 4 * self.window))
+        self._buffer = np.zeros((bands, channels, 2 * self.window))
         self._filled = self.window
         self._seq = 1
         self.sample = 0
@@ -94,7 +94,8 @@ class FrontEnd:
             piece = piece[bad[-1] + 1 :]
         for stage in self._stages:
             piece = stage.process(piece)
-        if self._filled + len(piece) > self._buffer.shape[-1]:
+        # Make room for all that comes before the next decision, so that this copy never delays one.
+        if self._filled + min(self._due() - self.sample, self.window) > self._buffer.shape[-1]:
             self._buffer[..., : self.window] = self._buffer[..., self._filled - self.window : self._filled]
             self._filled = self.window
         self._buffer[..., self._filled : self._filled + len(piece)] = self._features.split(piece)
@@ -117,8 +118,7 @@ class FrontEnd:
     def _measure(self) -> Array | None:
         if self._good < self.settling:
             return None
-        window = self._buffer[..., self._filled - self.window : self._filled]
-        return self._features.measure(np.ascontiguousarray(window))
+        return self._features.measure(self._buffer[..., self._filled - self.window : self._filled])
 
 
 def segments(signal: Signal) -> list[tuple[int, int]]:

@@ -112,9 +112,11 @@ def find_breaks(stamps: Array, stream: Stream, previous: float | None = None) ->
     """Indices of the samples whose timestamp leaps away from the one before."""
     if not len(stamps):
         return []
-    steps_s = np.diff(stamps, prepend=stamps[0] if previous is None else previous) * stream.speed
+    steps_s = (
+        stamps - np.concatenate([stamps[:1] if previous is None else [previous], stamps[:-1]])
+    ) * stream.speed
     period_s = 1 / stream.rate_hz if stream.rate_hz else np.inf
-    return [int(index) for index in np.flatnonzero((steps_s > period_s + LEAP_S) | (steps_s < -LEAP_S))]
+    return [int(index) for index in ((steps_s > period_s + LEAP_S) | (steps_s < -LEAP_S)).nonzero()[0]]
 
 
 def marker_label(value: object) -> str:
