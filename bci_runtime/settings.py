@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from bci_runtime.errors import InputError, did_you_mean, listing
+from bci_runtime.files import write_whole
 
 
 class Settings(BaseModel):
@@ -45,13 +46,30 @@ def read_toml(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from error
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(_with_newlines(text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}.",
             "Correct that line. Text needs straight quotes (single ones around a Windows path), "
             "and numbers a decimal point.",
         ) from error
+
+
+def update_toml(path: Path, key: str, value: object) -> None:
+    """Change one setting, and keep the file's comments and layout."""
+    import tomlkit
+
+    path = path.resolve()
+    text = _decode(path.read_bytes())
+    document = tomlkit.parse(_with_newlines(text))
+    document[key] = value
+    write_whole(
+        path, document.as_string().replace("\n", "\r\n" if "\r\n" in text else "\n").encode(), overwrite=True
+    )
+
+
+def _with_newlines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(content: bytes) -> str:
@@ -78,6 +96,14 @@ def parse_overrides(pairs: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
+def parse_address(model: type[S], address: str, key: str, origin: str) -> S:
+    """`ADDRESS,name=value,...`, where the address is the setting `key`."""
+    first, *pairs = (part.strip() for part in address.split(","))
+    if lone := [pair for pair in pairs if pair and "=" not in pair]:
+        raise InputError(f"'{lone[0]}' in {origin} has no value.", "Write it as name=value.")
+    return validate(model, {key: first, **parse_overrides(filter(None, pairs))}, origin)
+
+
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Lay changes over settings, table by table. A key may be dotted."""
     merged = dict(base)
@@ -98,7 +124,8 @@ def validate(model: type[S], values: Mapping[str, Any], origin: str) -> S:
         # A misspelt name also shows up as a missing one; the misspelling is the cause.
         problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
     place = problem["loc"]
-    key = ".".join(str(part) for part in place)
+    # The position of a lone number says nothing; that of a table among several does.
+    key = ".".join(str(part) for part in (place[:-1] if place and isinstance(place[-1], int) else place))
     if problem["type"] == "extra_forbidden":
         here = _table_at(model, place[:-1]).model_fields
         hint = did_you_mean(str(place[-1]), here) or did_you_mean(key, _all_keys(model))
@@ -106,7 +133,9 @@ def validate(model: type[S], values: Mapping[str, Any], origin: str) -> S:
             f"There is no setting '{key}' in {origin}.", f"{hint}The settings there are: {listing(here)}."
         )
     if problem["type"] == "missing":
-        raise InputError(f"The setting '{key}' is missing from {origin}.", "Add it.")
+        about = _table_at(model, place[:-1]).model_fields.get(str(place[-1]))
+        remedy = f"Add it. {about.description}" if about and about.description else "Add it."
+        raise InputError(f"The setting '{key}' is missing from {origin}.", remedy)
     reason = problem["msg"].removeprefix("Value error, ")
     if isinstance(problem["input"], Mapping):
         raise InputError(f"In {origin}, {f'[{key}]: ' if key else ''}{reason}.", "Change these settings.")

@@ -4,11 +4,17 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from bci_runtime.arrays import Array
+from bci_runtime.clock import now
 from bci_runtime.errors import InputError
 from bci_runtime.plugins import load_plugin
-from bci_runtime.recordings.model import Stream
+from bci_runtime.recordings.model import LEAP_S, Stream
+from bci_runtime.recordings.units import MICROVOLTS
+from bci_runtime.settings import Settings, parse_address
 
-__all__ = ["Chunk", "EndOfStream", "Source", "Stream", "open_sources"]
+__all__ = [
+    "LEAP_S", "MICROVOLTS", "Array", "Chunk", "EndOfStream", "Settings", "Source", "Stream",
+    "now", "open_sources", "parse_address",
+]  # fmt: skip
 
 
 class Chunk(NamedTuple):
@@ -16,6 +22,8 @@ class Chunk(NamedTuple):
     """(samples, channels), in the units that the stream states."""
     stamps: Array
     """One per sample, in seconds on the source's clock."""
+    gaps: tuple[tuple[int, int], ...] = ()
+    """Where a packet counter shows a loss: the row, and how many samples were lost from there on."""
 
 
 class EndOfStream(Exception):
@@ -38,6 +46,13 @@ class Source(ABC):
     def cue(self, label: str, stamp: float) -> None:  # noqa: B027 - only a simulated source listens
         """The participant has been shown a cue."""
 
+    def stimulate(self, current_ma: float, frequency_hz: float) -> None:  # noqa: B027 - likewise
+        """What the participant is being given from now on."""
+
+    def impedances_ohm(self) -> list[float] | None:
+        """Each electrode's, if the amplifier can measure them. Called before the first `read`."""
+        return None
+
     def close(self) -> None:  # noqa: B027 - not every source holds something
         pass
 
@@ -47,7 +62,8 @@ def open_sources(spec: str, wait_s: float) -> list[Source]:
     kind, colon, address = spec.partition(":")
     if not colon and kind != "sim":
         raise InputError(
-            f"'{spec}' does not say what kind of source it is.", "Write lsl:NAME, file:PATH or sim."
+            f"'{spec}' does not say what kind of source it is.",
+            "Write lsl:NAME, cyton:PORT, arduino:PORT, brainflow:BOARD, file:PATH or sim.",
         )
     sources: list[Source] = load_plugin("source", kind)(address, wait_s)
     return sources

@@ -50,6 +50,9 @@ class Intake:
         self.scaling = find_scaling(self._stated, np.empty((0, len(stream.channels))))
         self._clock = StreamClock(stream)
         self._waiting: list[tuple[Chunk, Array]] = []
+        self._count = 0
+        self.gaps: list[tuple[int, int]] = []
+        """In what was read last: each loss's first sample, counted from the start, and its length."""
 
     def prime(self, wait_s: float) -> None:
         """Wait for samples, since a stream stays advertised when its headset is off. They are kept."""
@@ -75,14 +78,16 @@ class Intake:
         pulled = self._waiting.pop(0) if self._waiting else self._pull(timeout_s)
         if pulled is None:
             return None
-        (samples, raw), local = pulled
+        (samples, raw, gaps), local = pulled
+        self.gaps = [(self._count + row, count) for row, count in gaps]
+        self._count += len(raw)
         return samples if self._stated.is_markers else self.scaling.apply(samples), raw, local
 
     def _pull(self, timeout_s: float) -> tuple[Chunk, Array] | None:
         chunk = self.source.read(timeout_s)
         if chunk is None or not len(chunk.stamps):
             return None
-        chunk = Chunk(chunk.samples, np.where(np.isfinite(chunk.stamps), chunk.stamps, 0.0))
+        chunk = chunk._replace(stamps=np.where(np.isfinite(chunk.stamps), chunk.stamps, 0.0))
         return chunk, self._clock.localise(chunk.stamps, self.source.clock_offset_s(), clock.now())
 
 

@@ -90,6 +90,11 @@ class Protocol(FrontEndSettings):
             raise ValueError("cues.duration_s leaves no window once skip_start_s and skip_end_s are dropped")
         return self
 
+    @property
+    def memory_s(self) -> float:
+        """How far back the samples behind one P(move) reach."""
+        return self.window_s + (self.smoothing.decisions - 1) * self.step_s
+
     def changed(self, changes: Mapping[str, Any]) -> "Protocol":
         return validate(Protocol, _laid_over(self.model_dump(), changes), "the protocol")
 

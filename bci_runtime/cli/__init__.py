@@ -12,8 +12,8 @@ from bci_runtime import __version__
 from bci_runtime.errors import BciError
 
 _COMMANDS = (
-    "demo", "streams", "check", "calibrate", "fit", "run", "replay", "decode", "evaluate",
-    "verify", "info", "emulate",
+    "demo", "streams", "check", "calibrate", "fit", "find-current", "run", "stop", "replay", "decode",
+    "evaluate", "verify", "info", "emulate",
 )  # fmt: skip
 
 app = typer.Typer(
@@ -25,7 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for _name in _COMMANDS:
-    app.command(_name)(import_module(f"{__name__}.{_name}").command)
+    app.command(_name)(import_module(f"{__name__}.{_name.replace('-', '_')}").command)
 
 
 def _show_version(asked: bool) -> None:

@@ -10,6 +10,9 @@ from bci_runtime.errors import listing
 def command(
     sources: o.Sources,
     duration: Annotated[float, Option(min=1, max=600, metavar="SECONDS", help="How long to listen.")] = 5.0,
+    impedance: Annotated[
+        bool, Option("--impedance", help="First measure each electrode's, on a Cyton.")
+    ] = False,
     labels: o.Labels = "",
     unit: o.Unit = None,
     wait: o.Wait = 10.0,
@@ -21,7 +24,7 @@ def command(
     from bci_runtime.session.signal_check import check_sources
 
     with progress_bars() as progress:
-        reports = check_sources(SourceOptions.of(sources, labels, unit, wait), duration, progress)
+        reports = check_sources(SourceOptions.of(sources, labels, unit, wait), duration, progress, impedance)
     if json:
         print_json({"good": not any(report["problems"] for report in reports), "streams": reports})
         return
@@ -39,10 +42,10 @@ def _show(report: dict[str, Any]) -> None:
         return
     if report["note"]:
         note(report["note"])
-    rows = [
-        (c["name"], c["verdict"], f"{c['rms_uv']:.1f}", f"{c['mains_uv']:.1f}") for c in report["channels"]
-    ]
-    show_table(["channel", "quality", "RMS µV", "mains µV"], rows, numbers_from=2)
+    headers = {"rms_uv": "RMS µV", "mains_uv": "mains µV", "impedance_kohm": "impedance kΩ"}
+    keys = [key for key in headers if key in report["channels"][0]]
+    rows = [(c["name"], c["verdict"], *(f"{c[key]:.1f}" for key in keys)) for c in report["channels"]]
+    show_table(["channel", "quality", *(headers[key] for key in keys)], rows, numbers_from=2)
     say(title, "bold")
     say(f"True rate {report['true_rate_hz']:.1f} Hz of {report['rate_hz']:g} Hz; loss {report['loss']:.1%}")
     say(

@@ -1,18 +1,33 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from bci_runtime.cli import options as o
 from bci_runtime.cli.reporting import print_json
+from bci_runtime.errors import InputError
 from bci_runtime.files import check_writable, dated_path
+
+_LED_S, _FES_S = 23.0, 35.0
 
 
 def command(
     protocol: o.Protocol = "move-rest",
     out: Annotated[Path | None, Option(metavar="DIR", help="By default, a new folder in sessions/.")] = None,
-    duration: Annotated[float, Option(min=1, max=3600, metavar="SECONDS", help="Of the live run.")] = 23.0,
+    duration: Annotated[
+        float | None, Option(min=1, max=3600, metavar="SECONDS", help="Of the live run.")
+    ] = None,
     seed: Annotated[int, Option(min=0, metavar="N", help="Of the simulated participant.")] = 0,
+    fes: Annotated[
+        bool | None,
+        Option("--fes/--led", help="An emulated Cyton and RehaStim 2, as for bci-fes; or LSL and an LED."),
+    ] = None,
+    control: Annotated[
+        str | None, Option(metavar="KIND", help="With --fes: burst (the default), continuous or unprotected.")
+    ] = None,
+    artifact: Annotated[
+        float, Option(min=0, max=5000, metavar="UV", help="Stimulation artifact in µV per mA; 100 is strong.")
+    ] = 10.0,
     settings: o.Set = None,
     headless: o.Headless = False,
     json: o.Json = False,
@@ -22,46 +37,75 @@ def command(
     from bci_runtime.console.terminal import err, progress_bars, say
 
     keep_lsl_local()
-    say("This demo uses a simulated participant and an emulated LED. LSL stays on this machine.", "bold", err)
+    fes = (protocol == "bci-fes" or control is not None) if fes is None else fes
+    if control not in (None, "burst", "continuous", "unprotected"):
+        raise InputError(f"There is no control '{control}'.", "Choose burst, continuous or unprotected.")
+    hardware = "emulated hardware" if fes else "an emulated LED"
+    say(f"This demo uses a simulated participant and {hardware}. LSL stays on this machine.", "bold", err)
 
     from bci_runtime.calibration.fitting import fit
     from bci_runtime.calibration.protocol import MOVE, REST
     from bci_runtime.console.results import show_calibration, show_session
     from bci_runtime.console.watch import watch
-    from bci_runtime.session.rehearsal import simulate_calibration, simulated_run
+    from bci_runtime.session import rehearsal
     from bci_runtime.session.verify import verify
     from bci_runtime.simulation.participant import ParticipantSettings
 
     loaded = o.protocol_from(protocol, settings, MOVE, REST)
+    if fes and (len(loaded.channels) > len(rehearsal.CYTON_MONTAGE) or loaded.channels == ("all",)):
+        loaded = loaded.changed({"channels": rehearsal.CYTON_MONTAGE})
     out = out or dated_path(Path("sessions"), "demo")
     recording, path, folder = out / "calibration.xdf", out / "calibration.bci", out / "session"
     for file in (recording, path):
         check_writable(file, overwrite=False, remedy="Choose another folder with --out.")
     say(f"\n1. Calibrating on {loaded.cues.count} cues, faster than real time", "bold", err)
     with progress_bars() as progress:
-        simulate_calibration(loaded, ParticipantSettings(seed=seed), recording, progress)
+        rehearsal.simulate_calibration(loaded, ParticipantSettings(seed=seed), recording, progress)
         calibration = fit(loaded, recording, subject="simulated", progress=progress)
     calibration.save(path)
     if not json:
         show_calibration(calibration, path)
 
-    say("\n2. Running live, over LSL to the LED", "bold", err)
-    with simulated_run(calibration, seed + 1, duration, folder) as (session, led):
+    say(
+        f"\n2. Running live, {'from the Cyton to the RehaStim 2' if fes else 'over LSL to the LED'}",
+        "bold",
+        err,
+    )
+    person = ParticipantSettings(seed=seed + 1, artifact_uv_per_ma=artifact)
+    with (
+        rehearsal.simulated_therapy(
+            calibration, person, duration or _FES_S, folder, {"control": control or "burst"}
+        )
+        if fes
+        else rehearsal.simulated_run(calibration, person, duration or _LED_S, folder)
+    ) as (session, emulator):
         watch(session, headless)
-    verified = verify(folder)
+    verified, times = verify(folder), sum(emulator.changes)
+    seen: dict[str, Any] = (
+        {"bursts": times, **rehearsal.therapy_effects(folder)} if fes else {"led_lit": times}
+    )
     if json:
         print_json(
             {
                 "simulated": True,
                 "calibration": {"path": path, **calibration.describe()},
                 "session": {"path": folder, **session.summary},
-                "led_lit": sum(led.changes),
+                **seen,
                 "verified": verified.passed,
             }
         )
     else:
         show_session(session.summary, folder)
-        again = "every decision matches." if verified.passed else verified.problem
-        say(f"The emulated LED lit {sum(led.changes)} time(s). Decoded again from the recording: {again}")
+        say(_of_therapy(seen) if fes else f"The emulated LED lit {times} time(s).")
+        say(f"Decoded again from the recording: {verified.problem or 'every decision matches.'}")
     if session.fault:
         raise session.fault
+
+
+def _of_therapy(seen: dict[str, Any]) -> str:
+    return (
+        f"The emulated RehaStim 2 gave {seen['bursts']} burst(s), "
+        f"and the simulated foot lifted by {seen['ankle_deg']:.0f}°.\n"
+        f"The loop {'LATCHED' if seen['latched'] else 'did not latch'}: "
+        f"it stimulated in {seen['stimulated_at_rest']:.0%} of the later half of rest cues after a burst."
+    )

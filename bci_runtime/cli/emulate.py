@@ -7,31 +7,61 @@ from typer import Argument, Option
 
 from bci_runtime.cli import options as o
 from bci_runtime.cli.reporting import print_json
+from bci_runtime.errors import InputError
+
+_KINDS = "led, zmq, rehastim2, p24, rehamove3, relay, cyton, cyton-daisy or arduino."
 
 
 def command(
-    device: Annotated[str, Argument(metavar="DEVICE", help="led or zmq.")],
+    device: Annotated[str, Argument(metavar="DEVICE", help=_KINDS)],
     port: Annotated[
         str | None,
-        Option(metavar="ADDRESS", help="Where to listen: socket://HOST:PORT for led, an endpoint for zmq."),
+        Option(metavar="ADDRESS", help="Where to listen: socket://HOST:PORT, or an endpoint for zmq."),
+    ] = None,
+    faults: Annotated[
+        list[str] | None,
+        Option("--fault", metavar="NAME[@SECONDS]", help="Have this fault, from the start or after so long."),
     ] = None,
     json: o.Json = False,
 ) -> None:
     """Start a device emulator, and print its port."""
     from bci_runtime.console.terminal import err, say
+    from bci_runtime.output.contract import StimulatorSettings
     from bci_runtime.plugins import load_plugin
 
-    def show(on: bool) -> None:
-        say(f"{datetime.now():%H:%M:%S.%f}"[:-3] + f"  {device} {'ON' if on else 'off'}", "bold green" * on)
+    def show(text: str, style: str) -> None:
+        if not json:
+            say(f"{datetime.now():%H:%M:%S.%f}"[:-3] + f"  {device} {text}", style)
 
-    with (
-        suppress(KeyboardInterrupt),
-        load_plugin("emulator", device)(port, None if json else show) as emulator,
-    ):
+    def switched(on: bool) -> None:
+        cause = emulator.history[-1].cause
+        show("ON" if on else "off" + f" ({cause})" * (cause != "command"), "bold green" * on)
+
+    kind, schedule = load_plugin("emulator", device), sorted(map(_parse_fault, faults or []))
+    kind.check_faults(*(name for _, name in schedule))
+    emulator, started = kind(port, switched), time.perf_counter()
+    with suppress(KeyboardInterrupt), emulator:
         if json:
             print_json({"device": device, "port": emulator.address})
         else:
+            use = f"--{kind.role} {device.partition('-')[0]}:{emulator.address}"
+            if kind.role == "device" and issubclass(
+                load_plugin("device", device).settings_type, StimulatorSettings
+            ):
+                use = f'driver = "{device}" and port = "{emulator.address}" in a device file.'
             say(emulator.address)
-            say(f"Use it with --device {device}:{emulator.address}  Ctrl-C stops.", "dim", err)
+            say(f"Use it with {use}  Ctrl-C stops.", "dim", err)
+        for after_s, name in schedule:
+            time.sleep(max(0.0, started + after_s - time.perf_counter()))
+            emulator.inject(*emulator.injected, name)
+            show(f"has the fault {name}", "yellow")
         while True:
             time.sleep(1)
+
+
+def _parse_fault(text: str) -> tuple[float, str]:
+    name, _, after = text.partition("@")
+    with suppress(ValueError):
+        if 0 <= (after_s := float(after or 0)) < 1e6:
+            return after_s, name
+    raise InputError(f"'{text}' is not a fault and a time.", "Write it like electrode@10.")

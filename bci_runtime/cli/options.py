@@ -18,7 +18,12 @@ Recording = Annotated[
 ]
 Recordings = Annotated[list[Path], Argument(metavar="RECORDING...", help="XDF, or files that MNE reads.")]
 Sources = Annotated[
-    list[str], Option("--source", metavar="S", help="lsl:NAME, file:PATH or sim. Repeat for more.")
+    list[str],
+    Option(
+        "--source",
+        metavar="S",
+        help="lsl:NAME, cyton:PORT, arduino:PORT, brainflow:BOARD, file:PATH or sim. Repeat for more.",
+    ),
 ]
 Labels = Annotated[str, Option("--labels", metavar="NAME,...", help="Channel names for the first source.")]
 Unit = Annotated[

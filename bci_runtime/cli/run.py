@@ -22,6 +22,11 @@ def command(
     publish: Annotated[
         str | None, Option(metavar="ENDPOINT", help="Bind a ZMQ PUB socket for decisions.")
     ] = None,
+    arm: Annotated[bool, Option("--arm", help="Arm the stimulator as soon as the signal is good.")] = False,
+    force: Annotated[
+        bool,
+        Option("--force", help="Let it be armed despite doubts about the calibration. This is recorded."),
+    ] = False,
     thresholds: o.Thresholds = None,
     settings: o.Set = None,
     labels: o.Labels = "",
@@ -48,6 +53,8 @@ def command(
         unit=unit,
         wait_s=wait,
         overwrite=overwrite,
+        arm=arm,
+        force=force,
     )
     watch(session, headless)
     if json:

@@ -15,14 +15,21 @@ from bci_runtime.console.terminal import plain
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.dsp.quality import GOOD
 from bci_runtime.errors import listing
+from bci_runtime.output.supervisor import Mode
 from bci_runtime.session.status import Status
 
 _CUE_STYLES = {MOVE: "bold black on green", REST: "bold white on blue"}
+_MODE_STYLES = {
+    Mode.DISARMED: "bold reverse",
+    Mode.ARMED: "bold black on yellow",
+    Mode.ACTIVE: "bold black on green",
+    Mode.FAULTED: "bold white on red",
+}
 _LEVELS = "▁▂▃▄▅▆▇█"
 _LABEL_WIDTH = 9
 
 
-def dashboard(status: Status, width: int) -> RenderableType:
+def dashboard(status: Status, width: int, keys: str = "Ctrl-C stops") -> RenderableType:
     width = min(width, 100)
     inner = max(20, width - _LABEL_WIDTH - 6)
     rows = Table.grid(padding=(0, 1))
@@ -37,13 +44,20 @@ def dashboard(status: Status, width: int) -> RenderableType:
         state = status.decision.state.name if status.decision else "-"
         rows.add_row("State", Text(state, "bold green" if state == "MOVE" else "bold"))
         rows.add_row("Device", _device(status))
+    if stimulator := status.stimulator:
+        rows.add_row("Pulses", f"{stimulator.describe()}; {stimulator.control} control")
+        rows.add_row("Dose", f"{status.on_s:.0f} s of at most {stimulator.max_total_s:g} s")
     rows.add_row("Signal", _signal(status))
     if status.thresholds:
         known = math.isfinite(status.latency_s)
         rows.add_row("Latency", f"{status.latency_s * 1000:.1f} ms from sample to command" if known else "-")
     minutes, seconds = divmod(int(status.elapsed_s), 60)
     title = plain(f"{status.stream}{' (SIMULATED)' * status.simulated}  {minutes}:{seconds:02}")
-    return Panel(Group(_cue(status), rows), title=title, subtitle="Ctrl-C stops", width=width)
+    return Panel(Group(_cue(status), rows), title=title, subtitle=keys, width=width)
+
+
+def mode_badge(mode: Mode) -> Text:
+    return Text(f" {'STIMULATING' if mode is Mode.ACTIVE else mode.upper()} ", _MODE_STYLES[mode])
 
 
 def _cue(status: Status) -> RenderableType:
@@ -89,7 +103,9 @@ def _style(p_move: float, thresholds: Thresholds) -> str:
 
 def _device(status: Status) -> Text:
     state = Text(" ON ", "bold black on green") if status.on else Text("off", "bold")
-    why = Text(f" ({status.blocked})" if status.blocked else "", "yellow")
+    if status.stimulator or (status.mode is not Mode.ARMED and status.blocked):
+        state = mode_badge(status.mode)
+    why = plain(f" ({status.blocked})" if status.blocked else "", "yellow")
     return Text.assemble(state, why, "  ", plain(", ".join(status.devices) or "no device"))
 
 

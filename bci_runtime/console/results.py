@@ -81,15 +81,21 @@ def show_calibration(calibration: Calibration, path: Path) -> None:
 def show_session(summary: Mapping[str, Any], path: Path) -> None:
     if "decisions" in summary:
         say(
-            f"{summary['decisions']} decisions on {summary['duration_s']:.1f} s of signal. "
+            f"{summary['decisions']} decisions on {summary['duration_s']:.1f} s of signal.\n"
             f"The output came on {summary['activations']} time(s), for {summary['on_s']:.1f} s in all."
         )
+    for reason in summary.get("stops", ()):
+        say(f"It was stopped: {reason}.", "yellow")
+    if (check := summary.get("latch_check")) and check["passed"]:
+        say(f"The latch check passed, with {check['patterns']} artifact pattern(s) suppressed.")
     if summary.get("decisions") and math.isfinite(summary["latency_ms"]["median"]):
         say(f"Latency from sample to command: {summary['latency_ms']['median']:.1f} ms at the median.")
     if summary.get("scores"):
         runs = [(f"run {number}", run) for number, run in enumerate(summary["runs"], 1) if run]
         show_scores("", [*(runs if len(runs) > 1 else []), ("session", summary["scores"])])
         show_significance(summary["scores"])
+        if any(device.get("control") == "burst" for device in summary["devices"]):
+            say("Fixed bursts hold the decoder, which lowers correlation and accuracy.")
     if summary["simulated"]:
         say(SIMULATED, "yellow")
     say(f"Session: {path}")

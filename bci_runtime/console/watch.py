@@ -5,8 +5,11 @@ from contextlib import ExitStack, suppress
 from rich.live import Live
 
 from bci_runtime.console.dashboard import dashboard
+from bci_runtime.console.keys import STOP_KEYS, listening
 from bci_runtime.console.terminal import err, note, say
+from bci_runtime.output.supervisor import Mode
 from bci_runtime.session.capture import Capture
+from bci_runtime.session.live import Session
 from bci_runtime.session.status import Status
 
 _FRAME_S = 0.05
@@ -18,7 +21,11 @@ def watch(capture: Capture, headless: bool) -> None:
     told = 0
     with capture, suppress(KeyboardInterrupt, OSError), ExitStack() as stack:
         drawn = err.is_terminal and not err.is_dumb_terminal and not headless
+        keys = _listen_to_keys(capture, stack)
+        if not drawn and capture.status().stimulator:
+            say(keys, "bold", err)
         live = stack.enter_context(Live(console=err, auto_refresh=False, transient=True)) if drawn else None
+        stack.callback(capture.stop)  # off first, and the screen after
         last_line = ""
         while not capture.wait(_FRAME_S):
             for text in capture.notes[told:]:
@@ -26,12 +33,23 @@ def watch(capture: Capture, headless: bool) -> None:
                 told += 1
             status = capture.status()
             if live:
-                live.update(dashboard(status, err.width), refresh=True)
+                live.update(dashboard(status, err.width, keys), refresh=True)
             elif (line := _line(status)) != last_line:
                 last_line = line
                 say(f"{status.elapsed_s:7.1f} s  {line}", console=err)
     for text in capture.notes[told:]:
         note(text)
+
+
+def _listen_to_keys(capture: Capture, stack: ExitStack) -> str:
+    """Returns what to tell the operator about them."""
+    if not isinstance(capture, Session):
+        stack.enter_context(listening({}))  # keys that echo would tear the dashboard
+        return "Ctrl-C stops"
+    actions = dict.fromkeys(STOP_KEYS, capture.emergency_stop) | {"a": capture.arm, "d": capture.disarm}
+    if stack.enter_context(listening(actions)):
+        return "SPACE emergency stop   A arm   D disarm   Ctrl-C end"
+    return "No keyboard: `bci stop` is the emergency stop, and only --arm arms"
 
 
 def _line(status: Status) -> str:
@@ -42,4 +60,6 @@ def _line(status: Status) -> str:
         parts.append(
             "output ON" if status.on else "output off" + f": {status.blocked}" * bool(status.blocked)
         )
+    if status.mode is Mode.FAULTED or (status.stimulator and status.mode is Mode.ARMED):
+        parts.append(f"[{status.mode}]")
     return "  ".join(parts + ["NO DATA"] * status.silent)

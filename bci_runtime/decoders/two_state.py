@@ -11,6 +11,7 @@ from bci_runtime.decoders.models import Model
 from bci_runtime.decoders.smoothing import Smoother, SmoothingSettings
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.dsp.front_end import FrontEnd
+from bci_runtime.dsp.suppression import Suppression
 from bci_runtime.errors import InputError
 
 
@@ -33,6 +34,12 @@ class TwoStateDecoder:
         self._columns = np.array(columns)
         self._width = width
         self._state = State.REST
+        self._held_until = 0.0
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the newest samples are fit to decide on."""
+        return self._front_end.trusted
 
     @property
     def sample(self) -> int:
@@ -49,9 +56,21 @@ class TwoStateDecoder:
         for seq, sample, measure in self._front_end.process(chunk.take(self._columns, axis=1)):
             log_odds = math.nan if measure is None else float(self._model.log_odds(measure[None])[0])
             p_move = self._smoother.push(log_odds)
-            self._state = self.thresholds.next_state(self._state, p_move)
+            if sample >= self._held_until or math.isnan(p_move):
+                self._state = self.thresholds.next_state(self._state, p_move)
             decisions.append(Decision(seq, sample, self._state, p_move))
         return decisions
+
+    def hold(self) -> None:
+        """Keep the state, whatever P(move) does, until `release`."""
+        self._held_until = math.inf
+
+    def release(self, at_sample: int) -> None:
+        """Rest until that sample, and decide again from there."""
+        self._state, self._held_until = State.REST, at_sample
+
+    def suppress(self, suppression: Suppression | None) -> None:
+        self._front_end.suppression = suppression
 
     def restart(self, at_sample: int | None = None) -> None:
         self._front_end.restart(at_sample)

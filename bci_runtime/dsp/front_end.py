@@ -10,6 +10,7 @@ from pydantic import Field
 from bci_runtime.arrays import Array
 from bci_runtime.dsp.features import Features, FeatureSettings
 from bci_runtime.dsp.filters import Filter, FilterSettings
+from bci_runtime.dsp.suppression import Suppression
 from bci_runtime.errors import InputError
 from bci_runtime.recordings.model import Signal
 from bci_runtime.settings import Settings
@@ -51,10 +52,15 @@ class FrontEnd:
         bands = len(self._features.split(np.empty((0, channels))))
         self._buffer = np.zeros((bands, channels, 2 * self.window))
         self._filled = self.window
+        self.suppression: Suppression | None = None
         self._seq = 1
         self.sample = 0
         self.restart()
         self._first_tick = self.settling
+
+    @property
+    def trusted(self) -> bool:
+        return self._good >= self.settling
 
     def restart(self, at_sample: int | None = None) -> None:
         """Forget the past, because what comes next does not follow from it. Optionally skip ahead."""
@@ -88,10 +94,12 @@ class FrontEnd:
             stage.reset()
 
     def _take(self, piece: Array) -> None:
-        bad = self._bad_rows(piece)
+        bad, end = self._bad_rows(piece), self.sample + len(piece)
         if len(bad):
             self._reset_filters()
             piece = piece[bad[-1] + 1 :]
+        if self.suppression:
+            piece = self.suppression.apply(piece, end - len(piece))
         for stage in self._stages:
             piece = stage.process(piece)
         # Make room for all that comes before the next decision, so that this copy never delays one.
@@ -116,7 +124,7 @@ class FrontEnd:
         return np.flatnonzero((~plausible | (held >= self._flat)).any(axis=1))
 
     def _measure(self) -> Array | None:
-        if self._good < self.settling:
+        if not self.trusted:
             return None
         return self._features.measure(self._buffer[..., self._filled - self.window : self._filled])
 

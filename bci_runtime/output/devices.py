@@ -1,11 +1,13 @@
 """From what the user typed to a driver and its checked settings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from bci_runtime.errors import InputError, did_you_mean
+from bci_runtime.errors import InputError, did_you_mean, listing
 from bci_runtime.files import PathLike
-from bci_runtime.output.contract import Device
+from bci_runtime.output.contract import Device, StimulatorSettings
 from bci_runtime.plugins import load_plugin
 from bci_runtime.settings import Settings, read_toml, validate
 
@@ -20,16 +22,23 @@ class DeviceSpec:
     def name(self) -> str:
         return f"{self.kind}:{getattr(self.settings, self.driver.address_key)}"
 
+    @property
+    def stimulation(self) -> StimulatorSettings | None:
+        return self.settings if isinstance(self.settings, StimulatorSettings) else None
+
+    def describe(self) -> dict[str, Any]:
+        return {"driver": self.kind, **self.settings.model_dump()}
+
     def open(self) -> Device:
         return self.driver(self.settings)
 
 
-def parse_device(spec: PathLike) -> DeviceSpec:
+def parse_device(spec: PathLike, defaults: dict[str, Any] | None = None) -> DeviceSpec:
     """`KIND:ADDRESS` or a TOML file. Nothing is opened."""
     text = str(spec)
     kind, _, address = text.partition(":")
     if text.lower().endswith(".toml"):
-        values = read_toml(Path(text))
+        values = (defaults or {}) | read_toml(Path(text))
         if "driver" not in values:
             found = did_you_mean("driver", values).replace("Did you mean", "Is it misspelt as")
             raise InputError(f"{text} has no setting 'driver'.", f'{found}Add a line such as driver = "led".')
@@ -38,8 +47,23 @@ def parse_device(spec: PathLike) -> DeviceSpec:
     elif address:
         driver = load_plugin("device", kind)
         values = {driver.address_key: address}
+        if issubclass(driver.settings_type, StimulatorSettings):
+            raise InputError(
+                f"'{kind}' is a stimulator, which needs a device file with this person's limits.",
+                f'Give a .toml file that sets driver = "{kind}", port, current_ma and max_current_ma.',
+            )
     else:
         raise InputError(
             f"'{text}' is not a device.", "Write led:PORT, zmq:ENDPOINT or the path of a TOML file."
         )
     return DeviceSpec(kind, driver, validate(driver.settings_type, values, text))
+
+
+def the_stimulator(devices: Sequence[DeviceSpec]) -> StimulatorSettings | None:
+    found = [device for device in devices if device.stimulation]
+    if len(found) > 1:
+        raise InputError(
+            f"A session drives one stimulator, not several: {listing(device.name for device in found)}.",
+            "Use several channels of one, as in channel = [1, 2].",
+        )
+    return found[0].stimulation if found else None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Self
 
-from bci_runtime.output.contract import Command, Device
+from bci_runtime.output.contract import Command, Device, Report
 from bci_runtime.output.devices import DeviceSpec
 
 
@@ -13,11 +13,13 @@ class OutputStage:
 
     def __init__(self, specs: Sequence[DeviceSpec]) -> None:
         self._seq = 0
-        self._devices: list[Device] = []
+        self._devices: list[tuple[DeviceSpec, Device]] = []
         with ExitStack() as stack:
-            for spec in specs:
-                self._devices.append(spec.open())
-                stack.callback(self._devices[-1].close)
+            # A stimulator is opened last, since nothing keeps it alive meanwhile. It is the first to be
+            # commanded and closed, so no other device can delay its stop.
+            for spec in sorted(specs, key=lambda spec: spec.stimulation is not None):
+                self._devices.insert(0, (spec, spec.open()))
+                stack.callback(self._devices[0][1].close)
             self._closing = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -26,9 +28,16 @@ class OutputStage:
     def __exit__(self, *_: object) -> None:
         self._closing.close()
 
-    def command(self, on: bool, ttl_s: float) -> Command:
+    def command(self, on: bool, ttl_s: float, level: float) -> Command:
         self._seq += 1
-        command = Command(self._seq, on, ttl_s)
-        for device in self._devices:
+        command = Command(self._seq, on, ttl_s, level)
+        for _, device in self._devices:
             device.apply(command)
         return command
+
+    def poll(self) -> None:
+        for _, device in self._devices:
+            device.poll()
+
+    def reports(self) -> list[tuple[str, Report]]:
+        return [(spec.name, report) for spec, device in self._devices for report in device.reports()]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from enum import StrEnum
 
 from pydantic import Field
 
@@ -10,6 +11,18 @@ from bci_runtime.settings import Settings
 WAITING = "waiting for the first decision"
 STALE = "the data is stale"
 UNUSABLE = "the signal is flat, not finite or settling"
+NO_DATA = "the data or the decoder has stopped"
+NO_RECORDER = "the recorder has stopped"
+EMERGENCY = "emergency stop"
+LATCHED = "stimulation seems to hold itself on"
+NOT_ARMED = "not armed"
+RESTING = "resting between bursts"
+SPENT = "the session's stimulation time is used up"
+TOO_SOON = "there has just been a stop or a fault"
+
+MARGIN_S = 0.05
+"""Kept clear of each limit on time, for the command to reach the device."""
+_ARM_AFTER_S = 1.0  # a hand that is hitting keys to stop must not arm again by accident
 
 
 class OutputSettings(Settings):
@@ -17,41 +30,183 @@ class OutputSettings(Settings):
     """A decision on samples older than this is not acted on."""
     grace_s: float = Field(default=0.2, gt=0, le=5)
     """How late the next decision may be before the output goes off."""
+    silence_s: float = Field(default=0.35, ge=0.1, le=2)
+    """How long a stimulator goes on without word from the decoder, or from the recorder."""
+
+
+class Mode(StrEnum):
+    DISARMED = "disarmed"
+    ARMED = "armed"
+    ACTIVE = "active"
+    FAULTED = "faulted"
+
+
+@dataclass(frozen=True)
+class Dose:
+    """The defaults limit nothing, which suits an LED."""
+
+    ramp_s: float = 0.0
+    burst_s: float | None = None
+    """The length of every burst. None follows the decoder."""
+    max_burst_s: float = math.inf
+    min_rest_s: float = -math.inf
+    max_total_s: float = math.inf
+    max_cut_offs: float = math.inf
+    """So many bursts that run to their limit, with no decision to rest among them, are a fault."""
 
 
 @dataclass(frozen=True)
 class Verdict:
-    on: bool
+    mode: Mode
     blocked: str
     """Why the output is off whatever the decoder says, or empty."""
+    level: float = 0.0
+    """The share of the set current."""
+
+    @property
+    def on(self) -> bool:
+        return self.mode is Mode.ACTIVE
+
+
+@dataclass(frozen=True)
+class _Burst:
+    start: float
+    end: float
+    level: float
+    manual: bool
 
 
 class Supervisor:
-    """Times are arguments, so every path can be tested without a clock."""
+    """With a `dose`, it starts disarmed and every doubt is a fault that stays until `arm`. Without one, a
+    doubt switches off only while it lasts. With no `step_s` there is no decoder, and only manual bursts.
 
-    def __init__(self, settings: OutputSettings, step_s: float) -> None:
-        self.ttl_s = step_s + settings.grace_s
-        self.expires = -math.inf
-        """When the last decision stops counting."""
-        self._max_age_s = settings.max_age_s
+    Times are arguments. Each input first lets time pass, so news that comes late cannot hide a lapse.
+    """
+
+    def __init__(self, settings: OutputSettings, step_s: float | None, dose: Dose | None = None) -> None:
+        self.ttl_s = (step_s or 0.0) + settings.grace_s
+        self.mode = Mode.DISARMED if dose else Mode.ARMED
+        self.faults = 0
+        self.total_s = 0.0
+        self._settings, self._dose, self._latches = settings, dose or Dose(), dose is not None
+        self._doubts = {"decision": WAITING} if step_s else {}
+        self._due = {NO_RECORDER: -math.inf} if dose else {}
         self._wanted = False
-        self._doubt = WAITING
-        self._hold = ""
+        self._hold = self._fault = ""
+        self._burst = _Burst(0.0, 0.0, 0.0, manual=False)
+        self._rested_at = self._faulted_at = -math.inf
+        self._cut_offs = 0
 
-    def decide(self, move: bool, p_move: float, timestamp: float, now: float) -> Verdict:
-        fresh = abs(now - timestamp) <= self._max_age_s
-        self._doubt = STALE if not fresh else "" if math.isfinite(p_move) else UNUSABLE
+    @property
+    def expires(self) -> float:
+        """When the output goes off if nothing more is heard."""
+        return min(self._due.values(), default=-math.inf)
+
+    def decide(self, move: bool, p_move: float, timestamp: float, now: float) -> None:
+        self.verdict(now)
+        self._doubts["decision"] = self._judge(math.isfinite(p_move), timestamp, now)
+        self._due[STALE] = now + self.ttl_s
         self._wanted = move and not self._hold
-        self.expires = now + self.ttl_s
-        return self.verdict(now)
+        self._cut_offs *= move
 
-    def hold(self, reason: str, now: float) -> Verdict:
-        """Keep the output off until called with no reason. Then it takes a new decision to switch on."""
+    def signal(self, trusted: bool, timestamp: float, now: float) -> None:
+        """The decoder has taken samples up to `timestamp`. This is heard far more often than a decision."""
+        self.verdict(now)
+        self._doubts["signal"] = self._judge(trusted, timestamp, now)
+        self._due[NO_DATA] = now + self._settings.silence_s
+
+    def recorded(self, now: float) -> None:
+        self.verdict(now)
+        self._due[NO_RECORDER] = now + self._settings.silence_s
+
+    def hold(self, reason: str) -> None:
+        """Ignore the decoder until called with no reason. Then it takes a new decision to switch on."""
         self._hold = reason
         self._wanted = self._wanted and not reason
-        return self.verdict(now)
+
+    def trip(self, reason: str, now: float) -> None:
+        if self.mode is not Mode.FAULTED:
+            self._fault = reason
+        self._leave(Mode.FAULTED, now)
+        self.faults += 1
+        self._faulted_at = now
+
+    def arm(self, faults_seen: int, now: float) -> str:
+        """Returns why not, or nothing. A request made before the latest fault cannot clear that fault."""
+        if self.verdict(now).mode in (Mode.ARMED, Mode.ACTIVE):
+            return ""
+        too_soon = faults_seen != self.faults or now < self._faulted_at + _ARM_AFTER_S
+        refusal = SPENT if self._spent() else self._doubt(now) or TOO_SOON * too_soon
+        if not refusal:
+            self._leave(Mode.ARMED, now)
+            self._cut_offs = 0
+        return refusal
+
+    def disarm(self, now: float) -> None:
+        if self.mode is not Mode.FAULTED:
+            self._leave(Mode.DISARMED, now)
+
+    def burst(self, duration_s: float, level: float, now: float) -> str:
+        """A burst that the decoder has no say in. Returns why not, or nothing."""
+        self.verdict(now)
+        if self.mode is Mode.ACTIVE:
+            return "a burst is under way"
+        if not (0 < level <= 1 and duration_s > 0):
+            return "the burst is outside the limits"
+        refusal = self._obstacle(now)
+        if not refusal:
+            self._begin(duration_s, level, True, now)
+        return refusal
 
     def verdict(self, now: float) -> Verdict:
-        expired = STALE if now >= self.expires and self._doubt != WAITING else ""
-        blocked = self._hold or expired or self._doubt
-        return Verdict(self._wanted and not blocked, blocked)
+        doubt, burst = self._doubt(now), self._burst
+        if doubt and self._latches and self.mode in (Mode.ARMED, Mode.ACTIVE):
+            self.trip(doubt, now)
+        if self.mode is Mode.ACTIVE:
+            kept_on = burst.manual or (not self._hold if self._dose.burst_s else self._wanted)
+            if doubt or not kept_on or now >= burst.end:
+                self._cut_offs += kept_on and not burst.manual
+                self._leave(Mode.ARMED, now)
+        if self.mode is Mode.ARMED:
+            if self._cut_offs >= self._dose.max_cut_offs:
+                self.trip(LATCHED, now)
+            elif self._spent():
+                self._leave(Mode.DISARMED, now)
+            elif self._wanted and not self._obstacle(now):
+                self._begin(self._dose.burst_s or math.inf, 1.0, False, now)
+        if self.mode is not Mode.ACTIVE:
+            held = self._hold if self.mode is Mode.ARMED else ""
+            return Verdict(self.mode, held or self._obstacle(now))
+        risen = min(1.0, (now - self._burst.start) / self._dose.ramp_s) if self._dose.ramp_s else 1.0
+        return Verdict(self.mode, "", self._burst.level * risen)
+
+    def _judge(self, usable: bool, timestamp: float, now: float) -> str:
+        fresh = abs(now - timestamp) <= self._settings.max_age_s
+        return STALE if not fresh else "" if usable else UNUSABLE
+
+    def _doubt(self, now: float) -> str:
+        lapsed = [
+            reason for reason in sorted(self._due, key=self._due.__getitem__) if now >= self._due[reason]
+        ]
+        return next(filter(None, [*lapsed, *self._doubts.values()]), "")
+
+    def _obstacle(self, now: float) -> str:
+        if self.mode is Mode.FAULTED:
+            return self._fault
+        if self.mode is Mode.DISARMED:
+            return SPENT if self._spent() else NOT_ARMED
+        return self._doubt(now) or RESTING * (now < self._rested_at)
+
+    def _spent(self) -> bool:
+        return self._dose.max_total_s - self.total_s <= 2 * MARGIN_S
+
+    def _begin(self, duration_s: float, level: float, manual: bool, now: float) -> None:
+        allowed_s = min(self._dose.max_burst_s, self._dose.max_total_s - self.total_s) - MARGIN_S
+        self._burst = _Burst(now, now + min(duration_s, allowed_s), level, manual)
+        self.mode = Mode.ACTIVE
+
+    def _leave(self, mode: Mode, now: float) -> None:
+        if self.mode is Mode.ACTIVE:
+            self.total_s += now - self._burst.start
+            self._rested_at = now + self._dose.min_rest_s + MARGIN_S
+        self.mode, self._wanted = mode, False

@@ -24,7 +24,9 @@ RECORDING_FORMAT = 1
 
 CUES = Stream("bci-cues", "Markers", ("cue",), 0, "string")
 DECISIONS = Stream("bci-decisions", "BCI-log", ("seq", "sample", "state", "p_move"), 0, "float64")
-COMMANDS = Stream("bci-commands", "BCI-log", ("seq", "on", "decision_seq", "latency_s"), 0, "float64")
+COMMANDS = Stream(
+    "bci-commands", "BCI-log", ("seq", "on", "decision_seq", "latency_s", "level"), 0, "float64"
+)
 EVENTS = Stream("bci-events", "BCI-log", ("json",), 0, "string")
 
 

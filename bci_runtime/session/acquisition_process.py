@@ -8,7 +8,7 @@ from bci_runtime.acquisition.contract import EndOfStream
 from bci_runtime.acquisition.intake import Intake, SourceOptions, open_intakes
 from bci_runtime.acquisition.ring import Ring
 from bci_runtime.session.children import Link
-from bci_runtime.session.messages import Attach, Cued, Described, Ended, Markers, Ready
+from bci_runtime.session.messages import Attach, Cued, Described, Ended, Lost, Markers, Ready
 
 
 def main(link: Link, options: SourceOptions, doorbell: socket.socket | None) -> None:
@@ -37,9 +37,12 @@ def main(link: Link, options: SourceOptions, doorbell: socket.socket | None) -> 
             threads.append(threading.Thread(target=_acquire, args=arguments, daemon=True))
             threads[-1].start()
         while True:
-            cued: Cued = link.receive()
+            news = link.receive()
             for intake in intakes:
-                intake.source.cue(cued.label, cued.stamp)
+                if isinstance(news, Cued):
+                    intake.source.cue(news.label, news.stamp)
+                else:
+                    intake.source.stimulate(news.current_ma, news.frequency_hz)
     finally:
         stop.set()
         for thread in threads:
@@ -70,5 +73,7 @@ def _acquire(
                 if doorbell:
                     with suppress(OSError):  # a decoder that is slow or dead must not hold up the recording
                         doorbell.send(b"\0")
+                for sample, count in intake.gaps:
+                    link.report(Lost(index, sample, count))
         except EndOfStream:
             link.report(Ended(index))

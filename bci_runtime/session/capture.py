@@ -23,7 +23,7 @@ from bci_runtime.recordings.xdf_writer import CUES, text_row
 from bci_runtime.session import acquisition_process
 from bci_runtime.session.children import Child
 from bci_runtime.session.cue_plan import CuePlayer, Step
-from bci_runtime.session.messages import Attach, Cued, Described, Ended, Failed, Markers, Ready
+from bci_runtime.session.messages import Attach, Cued, Described, Ended, Failed, Lost, Markers, Ready
 from bci_runtime.session.monitor import Monitor
 from bci_runtime.session.recorder import Recorder
 from bci_runtime.session.status import Status
@@ -228,6 +228,11 @@ class Capture(ABC):
                 Event(r[0], t, stream=name) for r, t in zip(message.rows, message.stamps, strict=True)
             ]
             self._marker = message.rows[-1][0]
+        elif isinstance(message, Lost):
+            self._recorder.log(
+                "loss", stream_id=message.index + 1, sample=message.sample, count=message.count
+            )
+            self._note(f"'{self.streams[message.index].name}' has lost packets. See `bci check`.")
         elif isinstance(message, Ended) and message.index == self._main:
             self._source_ended = True
             self._end("finished")
@@ -264,8 +269,8 @@ class Capture(ABC):
     def _finish(self) -> None:  # noqa: B027 - a calibration's recording is all that it leaves
         pass
 
-    def _note(self, text: str) -> None:
-        if text not in self.notes:
+    def _note(self, text: str, again: bool = False) -> None:
+        if again or text not in self.notes:
             self.notes.append(text)
             self._recorder.log("note", text=text)
 

@@ -45,10 +45,11 @@ class CuePlayer:
         self._steps = iter(plan)
         self._start, self._speed = start, speed
         self._length_s = sum(step.duration_s for step in plan) / speed
+        self._interrupted: tuple[Step | None, float, float] | None = None
 
     def advance(self, now: float) -> bool:
         """Whether a step has begun, or the last one has ended."""
-        if now < self.due or self.finished:
+        if now < self.due or self.finished or self._interrupted:
             return False
         self.current = next(self._steps, None)
         self.finished = self.current is None
@@ -58,7 +59,19 @@ class CuePlayer:
             self.due = (self.due if now - self.due < duration_s / 2 else now) + duration_s
         return True
 
+    def interrupt(self, step: Step, now: float) -> None:
+        """Show this until `resume`. The plan waits."""
+        self._interrupted = (self.current, self.due, now)
+        self.current, self.due = step, now + step.duration_s / self._speed
+
+    def resume(self, now: float) -> None:
+        if self._interrupted:
+            self.current, due, since = self._interrupted
+            self.due, self._start = due + now - since, self._start + now - since
+            self._interrupted = None
+
     def share_done(self, now: float) -> float | None:
+        now = self._interrupted[2] if self._interrupted else now
         return min(1.0, (now - self._start) / self._length_s) if self._length_s else None
 
 

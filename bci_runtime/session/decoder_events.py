@@ -3,14 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.decoders.two_state import TwoStateDecoder
+from bci_runtime.dsp.suppression import Suppression
 
-DECODER_EVENTS = ("restart", "thresholds")
+DECODER_EVENTS = ("restart", "thresholds", "hold", "release", "suppression")
 
 
 def apply_event(decoder: TwoStateDecoder, event: Mapping[str, Any]) -> None:
     if event["event"] == "restart":
         decoder.restart(event["resume_at"])
+    elif event["event"] == "hold":
+        decoder.hold()
+    elif event["event"] == "release":
+        decoder.release(event["resume_at"])
+    elif event["event"] == "suppression":
+        arrays = [np.array(event[name], float, order="C") for name in ("filters", "patterns", "at_rest")]
+        decoder.suppress(Suppression(*arrays) if arrays[0].size else None)
     else:
         decoder.thresholds = Thresholds(event["rest_below"], event["move_above"])

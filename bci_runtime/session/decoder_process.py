@@ -1,6 +1,7 @@
 """The decoder process: woken by new samples, it hands each decision to the output process."""
 
 import gc
+import math
 import socket
 from contextlib import suppress
 from itertools import pairwise
@@ -9,10 +10,13 @@ from typing import Any
 
 from bci_runtime.acquisition.ring import Ring, RingSpec
 from bci_runtime.calibration.archive import Calibration
+from bci_runtime.output.stimulation import StimulatorSettings
 from bci_runtime.recordings.model import Stream, find_breaks
 from bci_runtime.session.children import Dismissed, Link
 from bci_runtime.session.decoder_events import apply_event
-from bci_runtime.session.messages import Changed, Decided, Ready
+from bci_runtime.session.messages import Changed, Decided, Pulse, Ready
+
+_PULSE_EVERY_S = 0.02
 
 
 def main(link: Link, doorbell: socket.socket, decisions: Connection) -> None:
@@ -22,12 +26,17 @@ def main(link: Link, doorbell: socket.socket, decisions: Connection) -> None:
     decoding = _Decoding(link, decisions, calibration, *link.receive())
     gc.freeze()  # a full collection then has little to look at, and cannot delay a decision
     link.report(Ready())
-    waited_on: list[Any] = [link.control, doorbell]
+    waited_on: list[Any] = [link.control, doorbell, decisions]
     with suppress(Dismissed):
         while True:
             ready = wait(waited_on)
             if doorbell in ready and not doorbell.recv(4096):
                 waited_on.remove(doorbell)
+            if decisions in ready:  # before the samples, which may hold the artifact already
+                try:
+                    decoding.stimulating(decisions.recv())
+                except (EOFError, OSError):
+                    waited_on.remove(decisions)
             decoding.catch_up()
             if link.control in ready:
                 decoding.change(link.receive())
@@ -36,12 +45,29 @@ def main(link: Link, doorbell: socket.socket, decisions: Connection) -> None:
 
 class _Decoding:
     def __init__(
-        self, link: Link, decisions: Connection, calibration: Calibration, stream: Stream, ring: RingSpec
+        self,
+        link: Link,
+        decisions: Connection,
+        calibration: Calibration,
+        stream: Stream,
+        ring: RingSpec,
+        stimulator: StimulatorSettings | None,
     ) -> None:
         self._link, self._decisions, self._stream = link, decisions, stream
         self._decoder = calibration.decoder(stream.channels)
         self._ring = Ring(ring)
         self._previous_stamp: float | None = None
+        self._stimulator, self._memory_s = stimulator, calibration.protocol.memory_s
+        self._pulse = Pulse(False, -math.inf)
+
+    def stimulating(self, on: bool) -> None:
+        """Fixed bursts hold the decoder until nothing that it remembers can be from the burst."""
+        if not self._stimulator or self._stimulator.control != "burst":
+            return
+        blind = round((self._stimulator.settle_s + self._memory_s) * self._stream.rate_hz)
+        self.change(
+            {"event": "hold"} if on else {"event": "release", "resume_at": self._decoder.sample + blind}
+        )
 
     def change(self, event: dict[str, Any]) -> None:
         event = {**event, "sample": self._decoder.sample}
@@ -61,7 +87,20 @@ class _Decoding:
                 )
             for decision in self._decoder.process(block.samples[start:end]):
                 decided = Decided(decision, float(block.stamps[decision.sample - 1 - block.start]))
-                with suppress(OSError):  # the output process stops first
-                    self._decisions.send(decided)
+                self._send(decided)
                 self._link.report(decided)
             self._previous_stamp = float(block.raw_stamps[end - 1])
+            if self._stimulator:
+                self._send_pulse(Pulse(self._decoder.trusted, float(block.stamps[end - 1])))
+
+    def _send_pulse(self, pulse: Pulse) -> None:
+        if (
+            pulse.trusted != self._pulse.trusted
+            or abs(pulse.timestamp - self._pulse.timestamp) >= _PULSE_EVERY_S
+        ):
+            self._pulse = pulse
+            self._send(pulse)
+
+    def _send(self, message: Decided | Pulse) -> None:
+        with suppress(OSError):  # the output process stops first
+            self._decisions.send(message)

@@ -5,6 +5,7 @@ import socket
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime
+from functools import partial
 from os import PathLike as OsPathLike
 from pathlib import Path
 from typing import Any
@@ -17,21 +18,34 @@ from bci_runtime.calibration.archive import Calibration, as_calibration
 from bci_runtime.calibration.protocol import BREAK, END
 from bci_runtime.errors import BciError, InputError
 from bci_runtime.files import PathLike, dated_path, sha256_of
-from bci_runtime.output.devices import parse_device
-from bci_runtime.output.supervisor import Supervisor
+from bci_runtime.output.devices import parse_device, the_stimulator
+from bci_runtime.output.stimulation import StimulatorSettings
+from bci_runtime.output.supervisor import EMERGENCY, Supervisor
 from bci_runtime.recordings.xdf_writer import COMMANDS, CUES, DECISIONS
-from bci_runtime.session import decoder_process, output_process
+from bci_runtime.session import decoder_process
 from bci_runtime.session.capture import Capture
 from bci_runtime.session.children import SPAWN, Child
 from bci_runtime.session.cue_plan import therapy_plan
 from bci_runtime.session.folder import SessionFolder
-from bci_runtime.session.messages import Changed, Commanded, Decided, Hold
-from bci_runtime.session.monitor import TOO_FAST, TOO_SLOW
+from bci_runtime.session.interlock import NOT_ACCEPTED, WRONG_RATE, Interlock
+from bci_runtime.session.latch_check import LatchCheck
+from bci_runtime.session.messages import (
+    Arm,
+    Changed,
+    Commanded,
+    Decided,
+    Disarm,
+    Hold,
+    Logged,
+    Stimulated,
+    Trip,
+)
+from bci_runtime.session.output_link import OutputLink
 from bci_runtime.session.status import Status
+from bci_runtime.session.stimulation_control import Check, StimulationControl
 from bci_runtime.session.tally import Tally
 
 _HUNG_S = 3.0
-_AMPLITUDE_FACTOR = 5.0
 _HISTORY = 240
 
 
@@ -40,6 +54,8 @@ class Session(Capture):
 
     `run()` goes on until `duration_s` has passed, the cued `runs` are over, a recording has played to its
     end, or Ctrl-C. To do something meanwhile, use a `with` block and `wait`, `status` and `stop`.
+
+    A stimulator starts disarmed, unless `arm` is true. `force` overrides doubts about the calibration.
     """
 
     _own_streams = (CUES, DECISIONS, COMMANDS)
@@ -59,6 +75,8 @@ class Session(Capture):
         wait_s: float = 10.0,
         overwrite: bool = False,
         on_cue: Callable[[str, float], None] | None = None,
+        arm: bool = False,
+        force: bool = False,
     ) -> None:
         if (duration_s is not None and not duration_s > 0) or runs < 0:
             raise InputError(
@@ -70,6 +88,9 @@ class Session(Capture):
         self._devices = [
             parse_device(d) for d in ([devices] if isinstance(devices, str | OsPathLike) else devices)
         ]
+        self._stimulator = the_stimulator(self._devices)
+        self._arm, self._force = arm, force
+        self._latch_check = self._check_stimulator(self._stimulator) if self._stimulator else None
         self.path = Path(out) if out else dated_path(Path("sessions"), self.calibration.subject or "session")
         self._folder = SessionFolder(self.path)
         self._folder.check_free(overwrite)
@@ -97,27 +118,59 @@ class Session(Capture):
         if self.outcome == "running":
             self._decoder.send({"event": "thresholds", **asdict(self.calibration.thresholds)})
 
+    def arm(self) -> None:
+        """Ask to arm, also after a stop. `status().mode` shows the result, and `notes` a refusal."""
+        if self.outcome == "running":
+            faults = self._output.command.faults
+            self._output.send(self._interlock.request(faults) if self._stimulator else Arm(faults))
+
+    def disarm(self) -> None:
+        if self.outcome == "running":
+            if self._control:
+                self._control.arming = False
+            self._output.send(Disarm())
+
+    def emergency_stop(self) -> None:
+        """From any thread. The output stays off until `arm`; the recording goes on."""
+        if self.outcome == "running":
+            self._output.send(Trip(EMERGENCY, "operator"))
+
     def status(self) -> Status:
-        recent, command = self._tally.decided[-_HISTORY:], self._tally.command
+        recent, verdict = self._tally.decided[-_HISTORY:], self._output.command.verdict
         return replace(
             super().status(),
             decision=recent[-1].decision if recent else None,
             history=[item.decision.p_move for item in recent],
             thresholds=self.calibration.thresholds,
             devices=tuple(device.name for device in self._devices),
-            on=bool(command and command.on),
-            blocked=command.blocked if command else "",
+            on=verdict.on,
+            blocked=verdict.blocked,
+            mode=verdict.mode,
+            stimulator=self._stimulator,
+            on_s=self._tally.on_s,
             latency_s=float(np.median(self._tally.latencies_s[-20:] or [math.nan])),
         )
 
+    def _check_stimulator(self, stimulator: StimulatorSettings) -> LatchCheck | None:
+        if self._arm and not (self.calibration.accepted or self._force):
+            raise InputError(
+                f"The stimulator cannot be armed: {NOT_ACCEPTED}.",
+                "Calibrate again. --force overrides this, and is recorded.",
+            )
+        if stimulator.currents_ma() != stimulator.each(stimulator.current_ma):
+            self.notes.append(f"The current is rounded down to the device's steps: {stimulator.describe()}.")
+        if stimulator.control == "unprotected":
+            self.notes.append("Control is unprotected: stimulation may hold itself on until a limit ends it.")
+        return LatchCheck(self.calibration, stimulator) if stimulator.control == "continuous" else None
+
     def _launch(self, doorbell: socket.socket | None) -> None:
         bell, button = socket.socketpair()
-        decisions_in, decisions_out = SPAWN.Pipe(duplex=False)
+        decisions_in, decisions_out = SPAWN.Pipe()
         # Only the children keep these ends, so that each sees at once when its neighbour has gone.
         with bell, button, decisions_in, decisions_out:
             self._decoder = Child("decoder", decoder_process.main, bell, decisions_out)
             self._children.append(self._decoder)
-            self._output = Child("output", output_process.main, decisions_in, self._devices, self._publish)
+            self._output = OutputLink(self._devices, decisions_in, self._publish)
             self._children.append(self._output)
             super()._launch(button)
         self._decoder.send(self.calibration)
@@ -126,13 +179,21 @@ class Session(Capture):
         index = self.calibration.choose_stream(self.streams)
         if self.calibration.simulated and not self.streams[index].simulated:
             self.notes.append("This calibration was made on simulated data, and says nothing about a person.")
+        if self._latch_check and self.streams[index].speed != 1:
+            raise InputError(
+                "Continuous control can be checked only in real time.", "Play the source at speed 1."
+            )
         return index, self.calibration.columns(self.streams[index].channels, "The signal")
 
     def _attach_readers(self) -> None:
-        self._decoder.send((self.stream, self._rings[self._main].spec))
+        self._decoder.send((self.stream, self._rings[self._main].spec, self._stimulator))
         self._decoder.expect()
         self._step_s = self.calibration.protocol.step_s / min(1.0, self.stream.speed)
-        self._output.send(Supervisor(self.calibration.protocol.output, self._step_s))
+        dose = self._stimulator.dose if self._stimulator else None
+        self._output.send(Supervisor(self.calibration.protocol.output, self._step_s, dose))
+        self._interlock = Interlock(self.calibration, self._monitors[self._main], self._columns, self._force)
+        check = partial(self._check_for_a_latch, self._latch_check) if self._latch_check else None
+        self._control = StimulationControl(self._output, self._interlock, self._arm, check) if dose else None
 
     def _create(self) -> Path:
         self._folder.check_free(self._overwrite)
@@ -144,7 +205,8 @@ class Session(Capture):
             "subject": self.calibration.subject,
             "simulated": self.stream.simulated,
             "sources": self._options.specs,
-            "devices": [{"driver": device.kind, **device.settings.model_dump()} for device in self._devices],
+            "devices": [device.describe() for device in self._devices],
+            "force": self._force,
             "decoded_signal": list(self._rings).index(self._main),
             "calibration_sha256": sha256_of(self._folder.calibration),
         }
@@ -172,11 +234,13 @@ class Session(Capture):
             )
         elif isinstance(message, Commanded):
             self._unheard_s["output"] = 0.0
-            if self._tally.command is None or message.blocked != self._tally.command.blocked:
-                self._recorder.log("output", blocked=message.blocked, command_seq=message.seq)
+            self._simulate_stimulation(message.verdict.level)
+            self._output.record(message, self._recorder)
             self._tally.add_command(message)
-            values = [message.seq, message.on, message.decision_seq, message.latency_s]
-            self._recorder.row(COMMANDS, message.stamp, np.array([values]))
+        elif isinstance(message, Logged):
+            self._output.record(message, self._recorder)
+            if message.event == "arm":
+                self._tell_of_arming(**message.fields)
         elif isinstance(message, Changed):
             self._recorder.log(**message.event)
             if "why" in message.event:
@@ -186,8 +250,11 @@ class Session(Capture):
 
     def _watch(self, waited_s: float) -> None:
         super()._watch(waited_s)
+        if self._control:
+            self._control.turn()
         self._update_hold(in_break=bool(self._player.current and self._player.current.label == BREAK))
-        self._compare_amplitudes()
+        if mismatch := self._interlock.amplitude_mismatch():
+            self._note(f"{mismatch.capitalize()}. Check the electrodes, the gain and --unit.")
         self._unheard_s["output"] += waited_s
         self._unheard_s["decoder"] += waited_s * self._decoder_owes()
         for name, unheard_s in self._unheard_s.items():
@@ -202,9 +269,9 @@ class Session(Capture):
         return waiting > due_s * self.stream.rate_hz
 
     def _update_hold(self, in_break: bool) -> None:
-        share = self._monitors[self._main].rate_share
-        wrong_rate = share < TOO_SLOW or share > TOO_FAST
-        reason = "it is a break" if in_break else "the sampling rate is wrong" if wrong_rate else ""
+        share, wrong_rate = self._monitors[self._main].rate_share, self._monitors[self._main].wrong_rate
+        checking = self._control.hold if self._control else ""
+        reason = checking or ("it is a break" if in_break else WRONG_RATE * wrong_rate)
         if wrong_rate:
             self._note(
                 f"'{self.stream.name}' sends far {'fewer' if share < 1 else 'more'} than its "
@@ -214,36 +281,54 @@ class Session(Capture):
             self._hold = reason
             self._output.send(Hold(reason))
 
-    def _compare_amplitudes(self) -> None:
-        if quality := self._monitors[self._main].quality:
-            ratio = np.median([quality[c].rms_uv for c in self._columns]) / np.median(self.calibration.rms_uv)
-            if ratio > _AMPLITUDE_FACTOR or 0 < ratio < 1 / _AMPLITUDE_FACTOR:
-                self._note(
-                    f"The signal's amplitude was far {'above' if ratio > 1 else 'below'} the calibration's. "
-                    "Check the electrodes, the gain and --unit."
-                )
+    def _tell_of_arming(self, refusal: str, forced: Sequence[str]) -> None:
+        if self._control and self._control.arming and refusal:
+            self._control.refusal = refusal
+        elif refusal:
+            self._note(f"Not armed: {refusal}.", again=True)
+        elif forced:
+            self._note(f"Armed by --force, although {' and '.join(forced)}.")
+
+    def _simulate_stimulation(self, level: float) -> None:
+        if self._stimulator and self.stream.simulated and level != self._output.command.verdict.level:
+            current_ma = sum(self._stimulator.currents_ma(level).values()) if level else 0.0
+            self._acquisition.send(Stimulated(current_ma, 1000 / self._stimulator.period_ms))
+
+    def _check_for_a_latch(self, check: LatchCheck) -> Check:
+        self._player.interrupt(check.step, clock.now())
+        self._cue(check.step.label)
+        try:
+            monitor = self._monitors[self._main]
+            result = yield from check.run(
+                self.calibration, monitor, self._output, self._decoder, self._tally.decided
+            )
+        finally:
+            self._player.resume(clock.now())
+            if self._player.current and self._player.current.label != BREAK and self.outcome == "running":
+                self._cue(self._player.current.label)
+        self._recorder.log("latch_check", None, **result)
+        self.summary["latch_check"] = result
+        if not result["passed"]:
+            self._note(
+                'Stimulation at rest was taken for movement. Arm to try again, or use control = "burst".'
+            )
+        return result
 
     def _dismiss_children(self) -> list[Any]:
-        # At the end of a recording the last decisions still go out. Otherwise, off comes first.
-        messages = [] if self._source_ended else self._dismiss_output()
+        # At the end of a recording, the last decisions still go out to an LED. Otherwise, off comes first.
+        linger = self._source_ended and not self._stimulator
+        messages = [] if linger else self._output.switch_off()
+        if self._control:
+            self._control.abandon_check()
+        unarmed = self._control.never_armed() if self._control and self._control.arming else None
+        if fault := self._output.standing_fault() or (unarmed if self.outcome == "finished" else None):
+            self._fail(fault)
         messages += super()._dismiss_children() + self._decoder.dismiss(_HUNG_S)
         if self._decoder.process.exitcode != 0:
             self._recorder.log("decoder_killed")
-        return messages + (self._dismiss_output(after_s=0.5) if self._source_ended else [])
-
-    def _dismiss_output(self, after_s: float = 0.0) -> list[Any]:
-        self._output.process.join(after_s)
-        messages = self._output.dismiss(1.0)
-        if self._output.process.exitcode != 0:
-            # It was killed, and an LED has no time-out: opening a device leaves it off.
-            for device in self._devices:
-                try:
-                    device.open().close()
-                except BciError as error:
-                    self._fail(
-                        BciError(f"{device.name} may still be on. {error.cause}", "Switch it off by hand.")
-                    )
-            messages.append(Commanded(-1, False, output_process.ENDED, clock.now(), math.nan, math.nan))
+        if linger:
+            self._output.process.join(0.5)
+            messages += self._output.switch_off()
         return messages
 
     def _finish(self) -> None:

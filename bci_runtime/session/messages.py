@@ -1,5 +1,6 @@
 """What the session and its child processes say to each other."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,8 @@ from bci_runtime.acquisition.ring import RingSpec
 from bci_runtime.arrays import Array
 from bci_runtime.decoders.contract import Decision
 from bci_runtime.errors import BciError
+from bci_runtime.output.contract import Report
+from bci_runtime.output.supervisor import Verdict
 from bci_runtime.recordings.model import Stream
 
 
@@ -67,16 +70,80 @@ class Changed:
 
 
 @dataclass(frozen=True)
+class Pulse:
+    """From the decoder to a stimulator's supervisor, between decisions."""
+
+    trusted: bool
+    timestamp: float
+
+
+@dataclass(frozen=True)
+class Stimulated:
+    current_ma: float
+    frequency_hz: float
+
+
+@dataclass(frozen=True)
+class Lost:
+    index: int
+    sample: int
+    count: int
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """Everything so far is in the file."""
+
+
+@dataclass(frozen=True)
 class Hold:
     reason: str
 
 
 @dataclass(frozen=True)
+class Trip:
+    reason: str
+    by: str
+
+
+@dataclass(frozen=True)
+class Arm:
+    faults_seen: int
+    refusal: str = ""
+    """The session's own. Such a request is only recorded."""
+    forced: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Disarm:
+    pass
+
+
+@dataclass(frozen=True)
+class Burst:
+    duration_s: float
+    level: float
+
+
+@dataclass(frozen=True)
 class Commanded:
     seq: int
-    on: bool
-    blocked: str
+    verdict: Verdict
     stamp: float
-    decision_seq: float
+    faults: int
+    decision_seq: float = math.nan
     """NaN, like the latency, for a command that no decision caused."""
-    latency_s: float
+    latency_s: float = math.nan
+
+
+@dataclass(frozen=True)
+class Logged:
+    event: str
+    stamp: float
+    fields: dict[str, Any]
+
+    @staticmethod
+    def of_device(device: str, report: Report, stamp: float) -> "Logged":
+        return Logged(
+            "device", stamp, {"device": device, "kind": report.kind, "what": report.what, **report.detail}
+        )

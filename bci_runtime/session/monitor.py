@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bci_runtime.acquisition.ring import Block
+from bci_runtime.arrays import Array
 from bci_runtime.dsp.quality import Quality, assess
 from bci_runtime.recordings.model import Stream, find_breaks
 
@@ -22,11 +23,19 @@ class Monitor:
         self.count = 0
         self.silent_s = 0.0
         self.quality: list[Quality] = []
+        self.quality_from = 0
+        """The first of the samples that `quality` is about."""
+        self.tap: list[Array] | None = None
+        """While this is a list, new samples are added to it."""
         self.rate_share = math.nan
         """The true rate over the nominal one, in the last few seconds."""
         self._samples = np.empty((0, len(stream.channels)))
         self._stamps = np.empty(0)
         self._since_assessed_s = math.inf
+
+    @property
+    def wrong_rate(self) -> bool:
+        return bool(self.rate_share < TOO_SLOW or self.rate_share > TOO_FAST)
 
     def update(self, block: Block, waited_s: float) -> None:
         self.silent_s = 0.0 if len(block.samples) else self.silent_s + waited_s
@@ -35,6 +44,8 @@ class Monitor:
             return
         rate_hz = self.stream.rate_hz
         self.count += len(block.samples)
+        if self.tap is not None:
+            self.tap.append(block.samples)
         self._samples = np.concatenate([self._samples, block.samples])[-math.ceil(_QUALITY_S * rate_hz) :]
         stamps = np.concatenate([self._stamps, block.raw_stamps])[-math.ceil(_RATE_S * rate_hz) :]
         self._stamps = stamps[max(find_breaks(stamps, self.stream), default=0) :]
@@ -44,3 +55,4 @@ class Monitor:
         if self._since_assessed_s >= _ASSESS_EVERY_S and len(self._samples) >= _QUALITY_S * rate_hz:
             self._since_assessed_s = 0.0
             self.quality = assess(self._samples, rate_hz, self.stream.kind)
+            self.quality_from = self.count - len(self._samples)

@@ -1,4 +1,4 @@
-"""The output process: decisions in, through the supervisor, commands out."""
+"""The output process: decisions and orders in, through the supervisor, commands out."""
 
 import math
 import os
@@ -7,34 +7,40 @@ import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from multiprocessing.connection import Connection, wait
+from typing import Any
 
 from bci_runtime import clock
 from bci_runtime.errors import BciError
-from bci_runtime.output.devices import DeviceSpec
+from bci_runtime.output.devices import DeviceSpec, the_stimulator
+from bci_runtime.output.emergency import StopLine
 from bci_runtime.output.publisher import Publisher
 from bci_runtime.output.stage import OutputStage
-from bci_runtime.output.supervisor import Supervisor, Verdict
+from bci_runtime.output.supervisor import EMERGENCY, Mode, Supervisor, Verdict
+from bci_runtime.session import messages as m
 from bci_runtime.session.children import Dismissed, Link
-from bci_runtime.session.messages import Commanded, Decided, Ready
 
 ENDED = "the session has ended"
 _REPEAT_OFF_S = 0.25
+_TICK_S, _REPEAT_S = 0.01, 0.08  # with a stimulator
 
 
-def main(link: Link, decisions: Connection, devices: Sequence[DeviceSpec], publish: str | None) -> None:
+def main(link: Link, decoder: Connection | None, devices: Sequence[DeviceSpec], publish: str | None) -> None:
     if sys.platform != "win32":
         os.setsid()  # whatever kills or suspends the session's process group, this one is left to switch off
     signal.signal(signal.SIGTERM, _dismiss)
+    stimulates = the_stimulator(devices) is not None
     with ExitStack() as stack:
         publisher = stack.enter_context(closing(Publisher(publish))) if publish else None
-        stage = stack.enter_context(OutputStage(devices))
-        link.report(Ready())
-        loop = _Loop(link, stage, publisher, link.receive())
-        try:
-            loop.run(decisions)
-        finally:
-            with suppress(BciError):  # leaving the stage switches off each device that still answers
-                loop.command(Verdict(False, ENDED))
+        stop_line = stack.enter_context(closing(StopLine(required=stimulates)))
+        with OutputStage(devices) as stage:
+            link.report(m.Ready())
+            loop = _Loop(link, decoder, stage, publisher, link.receive(), stimulates)
+            stack.callback(loop.pass_on_reports)
+            try:
+                loop.run(stop_line)
+            finally:
+                with suppress(BciError):  # leaving the stage switches off each device that still answers
+                    loop.command(Verdict(Mode.DISARMED, ENDED))
 
 
 def _dismiss(*_: object) -> None:
@@ -43,41 +49,99 @@ def _dismiss(*_: object) -> None:
 
 
 class _Loop:
+    """One thread does everything, keep-alives included, so if it hangs the devices time out."""
+
     def __init__(
-        self, link: Link, stage: OutputStage, publisher: Publisher | None, supervisor: Supervisor
+        self,
+        link: Link,
+        decoder: Connection | None,
+        stage: OutputStage,
+        publisher: Publisher | None,
+        supervisor: Supervisor,
+        stimulates: bool,
     ) -> None:
-        self._link, self._stage, self._publisher, self._supervisor = link, stage, publisher, supervisor
+        self._link, self._decoder, self._stage, self._publisher = link, decoder, stage, publisher
+        self._supervisor, self._stimulates = supervisor, stimulates
+        self._verdict = Verdict(Mode.DISARMED, "")
+        self._faults = 0
+        self._commanded_at = -math.inf
 
-    def run(self, decisions: Connection) -> None:
-        verdict = self._supervisor.verdict(clock.now())
-        self.command(verdict)
+    def run(self, stop_line: StopLine) -> None:
+        inputs: list[Any] = [stop_line.socket, self._link.control, *filter(None, [self._decoder])]
         while True:
-            left_s = self._supervisor.expires - clock.now()
-            ready = wait(
-                [self._link.control, decisions], max(0, left_s) if verdict.on or left_s > 0 else _REPEAT_OFF_S
-            )
-            decided = None
+            ready = wait(inputs, self._patience_s())
+            if stop_line.socket in ready and stop_line.called():
+                self._obey(m.Trip(EMERGENCY, "bci stop"))
             if self._link.control in ready:
-                verdict = self._supervisor.hold(self._link.receive().reason, clock.now())
-            elif ready:
-                try:
-                    decided = decisions.recv()
-                except (EOFError, OSError):
-                    return
-                decision = decided.decision
-                verdict = self._supervisor.decide(
-                    bool(decision.state), decision.p_move, decided.timestamp, clock.now()
-                )
-            else:
-                verdict = self._supervisor.verdict(clock.now())
-            self.command(verdict, decided)
+                self._obey(self._link.receive())
+            decided = self._hear(self._decoder) if self._decoder and self._decoder in ready else None
+            verdict = self._supervisor.verdict(now := clock.now())
+            changed = (verdict, self._supervisor.faults) != (self._verdict, self._faults)
+            if decided or changed or now >= self._repeat_at():
+                self.command(verdict, decided)
+            stop_line.confirm()
+            self._stage.poll()
+            self.pass_on_reports()
 
-    def command(self, verdict: Verdict, decided: Decided | None = None) -> None:
-        ttl_s = self._supervisor.expires - clock.now() if verdict.on else self._supervisor.ttl_s
-        command = self._stage.command(verdict.on, round(max(0.0, ttl_s), 3))
+    def command(self, verdict: Verdict, decided: m.Decided | None = None) -> None:
+        supervisor = self._supervisor
+        ttl_s = supervisor.expires - clock.now() if verdict.on else supervisor.ttl_s
+        command = self._stage.command(verdict.on, round(max(0.0, ttl_s), 3), verdict.level)
         now = clock.now()
+        if self._stimulates and self._decoder and verdict.on != self._verdict.on:
+            with suppress(OSError):
+                self._decoder.send(verdict.on)
+        self._verdict, self._faults, self._commanded_at = verdict, supervisor.faults, now
         cause = (decided.decision.seq, now - decided.timestamp) if decided else (math.nan, math.nan)
         if decided and self._publisher:
             message = {**vars(decided.decision), "timestamp": decided.timestamp, "on": verdict.on}
             self._publisher.send("decision", message)
-        self._link.report(Commanded(command.seq, command.on, verdict.blocked, now, *cause))
+        self._link.report(m.Commanded(command.seq, verdict, now, self._faults, *cause))
+
+    def pass_on_reports(self) -> None:
+        for device, report in self._stage.reports():
+            self._link.report(m.Logged.of_device(device, report, clock.now()))
+            if report.kind == "fault":
+                self._supervisor.trip(report.what, clock.now())
+
+    def _repeat_at(self) -> float:
+        if self._stimulates:
+            return self._commanded_at + _REPEAT_S
+        expires = self._supervisor.expires
+        return expires if expires > self._commanded_at else self._commanded_at + _REPEAT_OFF_S
+
+    def _patience_s(self) -> float:
+        return _TICK_S if self._stimulates else max(0.0, self._repeat_at() - clock.now())
+
+    def _hear(self, decoder: Connection) -> m.Decided | None:
+        try:
+            message = decoder.recv()
+        except (EOFError, OSError):
+            raise Dismissed from None
+        if isinstance(message, m.Pulse):
+            self._supervisor.signal(message.trusted, message.timestamp, clock.now())
+            return None
+        decided: m.Decided = message
+        decision = decided.decision
+        self._supervisor.decide(bool(decision.state), decision.p_move, decided.timestamp, clock.now())
+        return decided
+
+    def _obey(self, order: object) -> None:
+        supervisor, now = self._supervisor, clock.now()
+        match order:
+            case m.Recorded():
+                supervisor.recorded(now)
+            case m.Hold(reason):
+                supervisor.hold(reason)
+            case m.Trip(reason, by):
+                supervisor.trip(reason, now)
+                self._log("stop", reason=reason, by=by)
+            case m.Disarm():
+                supervisor.disarm(now)
+            case m.Arm(faults_seen, refusal, forced):
+                self._log("arm", refusal=refusal or supervisor.arm(faults_seen, now), forced=forced)
+            case m.Burst(duration_s, level):
+                self._log("burst", refusal=supervisor.burst(duration_s, level, now), level=level)
+
+    def _log(self, event: str, **fields: Any) -> None:
+        self._link.report(m.Logged(event, clock.now(), fields))

@@ -46,8 +46,8 @@ class Recorder:
     def row(self, stream: Stream, stamp: float, values: Array) -> None:
         self._writer.write(self._own[stream.name], [stamp], values)
 
-    def log(self, event: str, **fields: Any) -> None:
-        self.row(EVENTS, clock.now(), text_row(to_json({"event": event, **fields})))
+    def log(self, event: str, stamp: float | None = None, **fields: Any) -> None:
+        self.row(EVENTS, stamp or clock.now(), text_row(to_json({"event": event, **fields})))
 
     def flush(self) -> None:
         if self._sync_error:

@@ -1,26 +1,39 @@
 """The two halves of `bci demo`: a simulated calibration recording, and a simulated live run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
 import numpy as np
+import pyxdf
+import tomlkit
 
 from bci_runtime.acquisition.lsl_outlet import Broadcast
+from bci_runtime.acquisition.pace import Pace
+from bci_runtime.arrays import Array
 from bci_runtime.calibration.archive import Calibration
-from bci_runtime.calibration.protocol import END, Protocol
+from bci_runtime.calibration.protocol import END, MOVE, REST, Protocol
+from bci_runtime.files import write_whole
 from bci_runtime.output.contract import Emulator
 from bci_runtime.plugins import load_plugin
 from bci_runtime.progress import Progress, track
-from bci_runtime.recordings.xdf_writer import CUES, XdfWriter, text_row
+from bci_runtime.recordings.channels import bind_channels
+from bci_runtime.recordings.xdf_writer import COMMANDS, CUES, XdfWriter, text_row
 from bci_runtime.session.cue_plan import LEAD_IN_S, calibration_plan
+from bci_runtime.session.folder import SessionFolder
 from bci_runtime.session.live import Session
-from bci_runtime.simulation.participant import Participant, ParticipantSettings
-from bci_runtime.simulation.source import SimulatedSource, SimulationSettings
+from bci_runtime.simulation.participant import CHANNELS, Participant, ParticipantSettings
+from bci_runtime.simulation.source import ANKLE, AnkleSource, SimulatedSource, SimulationSettings
 
+CYTON_MONTAGE = ("FC3", "FC1", "C5", "C3", "C1", "CP3", "CP1", "Cz")
 _LIVE_CUES = 4
+_LATCHED_SHARE = 0.45
+_STIMULATOR = {"driver": "rehastim2", "channel": 1, "current_ma": 20, "max_current_ma": 30, "max_burst_s": 20}
+"""The long burst limit lets a latch show, which the default would soon end."""
 
 
 def simulate_calibration(
@@ -45,14 +58,78 @@ def simulate_calibration(
 
 @contextmanager
 def simulated_run(
-    calibration: Calibration, seed: int, duration_s: float, out: Path
+    calibration: Calibration, settings: ParticipantSettings, duration_s: float, out: Path
 ) -> Iterator[tuple[Session, Emulator]]:
     """A session, not yet started, from the simulated participant over LSL to an emulated LED."""
-    source = SimulatedSource(SimulationSettings(seed=seed))
+    source = SimulatedSource(SimulationSettings(**settings.model_dump()))
     source.stream = replace(source.stream, source_id=f"bci-demo-{uuid4().hex}")
-    cue_s = max(1.0, (duration_s - LEAD_IN_S) / _LIVE_CUES)
-    protocol = calibration.protocol.changed({"therapy.count": _LIVE_CUES, "therapy.duration_s": cue_s})
     with load_plugin("emulator", "led")() as led, Broadcast([source], [{}], wait=True):
         spec = f"lsl:source_id={source.stream.source_id}"
-        shortened = replace(calibration, protocol=protocol)
+        shortened = _shortened(calibration, duration_s)
         yield Session(shortened, spec, f"led:{led.address}", out=out, runs=1, on_cue=source.cue), led
+
+
+@contextmanager
+def simulated_therapy(
+    calibration: Calibration,
+    settings: ParticipantSettings,
+    duration_s: float,
+    out: Path,
+    device: Mapping[str, Any],
+) -> Iterator[tuple[Session, Emulator]]:
+    """The same from an emulated Cyton to an emulated RehaStim 2. The participant gets the current that the
+    emulator gives, and the ankle's angle comes over LSL."""
+    participant = Participant(settings)
+    montage = [*calibration.channels, *(name for name in CHANNELS if name not in calibration.channels)][:8]
+    columns = bind_channels(montage, CHANNELS, "The simulated participant", "Choose other channels.")
+    with load_plugin("emulator", "cyton")() as cyton, load_plugin("emulator", "rehastim2")() as stimulator:
+
+        def current_ma() -> float:
+            return float(sum(stimulator.currents_ma.values()))
+
+        def eeg(count: int) -> Array:
+            participant.stimulate(current_ma(), stimulator.frequency_hz)
+            return participant.generate(count)[:, columns]
+
+        cyton.input.signal = eeg
+        ankle = AnkleSource(current_ma, Pace())
+        ankle.stream = replace(ankle.stream, source_id=f"bci-demo-{uuid4().hex}")
+        file = out.parent / "stimulator.toml"
+        write_whole(file, tomlkit.dumps({**_STIMULATOR, "port": stimulator.address, **device}).encode())
+        with Broadcast([ankle], [{}], wait=True):
+            session = Session(
+                _shortened(calibration, duration_s),
+                [f"cyton:{cyton.address}", f"lsl:source_id={ankle.stream.source_id}"],
+                file,
+                out=out,
+                runs=1,
+                labels=montage,
+                arm=True,
+                on_cue=lambda label, _: participant.cue(label, participant.time_s),
+            )
+            yield session, stimulator
+
+
+def _shortened(calibration: Calibration, duration_s: float) -> Calibration:
+    cue_s = max(1.0, (duration_s - LEAD_IN_S) / _LIVE_CUES)
+    protocol = calibration.protocol.changed({"therapy.count": _LIVE_CUES, "therapy.duration_s": cue_s})
+    return replace(calibration, protocol=protocol)
+
+
+def therapy_effects(session: Path) -> dict[str, Any]:
+    """How far the foot lifted, and whether stimulation went on when the participant had long relaxed."""
+    streams = {
+        s["info"]["name"][0]: s
+        for s in pyxdf.load_xdf(SessionFolder(session).recording, dejitter_timestamps=False)[0]
+    }
+    cues, commands = streams[CUES.name], streams[COMMANDS.name]
+    stamps, on = commands["time_stamps"], commands["time_series"][:, 1]
+    shares, moved = [], False
+    for (label,), (start, end) in zip(cues["time_series"], pairwise(cues["time_stamps"]), strict=False):
+        if label == REST and moved:
+            moments = np.linspace((start + end) / 2, end, 100)
+            shares.append(on[np.searchsorted(stamps, moments) - 1].mean())
+        moved |= label == MOVE and bool(on[(stamps > start) & (stamps < end)].any())
+    share = float(np.mean(shares or [0]))
+    ankle_deg = float(np.max(streams[ANKLE.name]["time_series"], initial=0))
+    return {"ankle_deg": ankle_deg, "stimulated_at_rest": share, "latched": share > _LATCHED_SHARE}

@@ -19,7 +19,8 @@ from bci_runtime.session.monitor import TOO_FAST
 
 _BURSTY_S = 0.2
 _LATE_S = 0.3
-_LOSSY = 0.03
+_LOSSY, _COUNTED_LOSS = 0.03, 0.005
+_HIGH_KOHM = 20
 _REMEDIES = {
     "not finite": "Check the amplifier's link.",
     "flat": "Check that they are plugged in.",
@@ -30,11 +31,13 @@ _REMEDIES = {
 
 
 def check_sources(
-    options: SourceOptions, duration_s: float, progress: Progress | None
+    options: SourceOptions, duration_s: float, progress: Progress | None, impedance: bool = False
 ) -> list[dict[str, Any]]:
     intakes = open_intakes(options)
     with ThreadPoolExecutor(len(intakes)) as pool:
-        listeners = [pool.submit(_listen, intake, options.wait_s, duration_s) for intake in intakes]
+        listeners = [
+            pool.submit(_listen, intake, options.wait_s, duration_s, impedance) for intake in intakes
+        ]
         start = clock.now()
         for listener in listeners:
             while not listener.done():
@@ -45,9 +48,10 @@ def check_sources(
         return [listener.result() for listener in listeners]
 
 
-def _listen(intake: Intake, wait_s: float, duration_s: float) -> dict[str, Any]:
-    chunks, arrivals = [], []
+def _listen(intake: Intake, wait_s: float, duration_s: float, impedance: bool) -> dict[str, Any]:
+    chunks, arrivals, gaps = [], [], []
     try:
+        ohms = intake.source.impedances_ohm() if impedance else None
         intake.prime(wait_s)
         deadline = clock.now() + duration_s
         with suppress(EndOfStream):
@@ -55,6 +59,7 @@ def _listen(intake: Intake, wait_s: float, duration_s: float) -> dict[str, Any]:
                 if arrived := intake.read(0.1):
                     chunks.append(arrived)
                     arrivals.append(clock.now())
+                    gaps += intake.gaps
     finally:
         intake.source.close()
     stream = intake.scaling.stream
@@ -64,12 +69,22 @@ def _listen(intake: Intake, wait_s: float, duration_s: float) -> dict[str, Any]:
     samples, raw, _ = (np.concatenate(parts) for parts in zip(*chunks, strict=True))
     ages_s = np.array(arrivals) - [stamps[-1] for _, _, stamps in chunks]
     timing = _timing(raw * stream.speed, stream.rate_hz, np.diff([*arrivals, clock.now()]), ages_s)
+    timing["lost_samples"] = lost = sum(count for _, count in gaps)
+    if lost:  # filling hides a loss from the rate
+        timing["loss"] = min(1.0, lost / max(1.0, (raw[-1] - raw[0]) * timing["rate_hz"] + 1))
     quality = dict(enumerate(assess(samples, stream.rate_hz, stream.kind)))
     problems = _timing_problems(timing, stream.rate_hz)
     for verdict in dict.fromkeys(q.verdict for q in quality.values() if q.verdict != GOOD):
         names = listing(stream.channels[column] for column, q in quality.items() if q.verdict == verdict)
         problems.append(f"{verdict.capitalize()}: {names}. {_REMEDIES[verdict]}")
     channels = [{"name": stream.channels[column], **asdict(q)} for column, q in quality.items()]
+    if ohms:
+        for channel, ohm in zip(channels, ohms, strict=True):
+            channel["impedance_kohm"] = ohm / 1000
+        if high := [c["name"] for c in channels if not c["impedance_kohm"] <= _HIGH_KOHM]:
+            problems.append(f"Impedance over {_HIGH_KOHM} kΩ: {listing(high)}. Add gel, and press them on.")
+    elif impedance:
+        problems.append(f"'{stream.name}' cannot measure impedance. Use the amplifier's own software.")
     return report | timing | {"channels": channels, "problems": problems, "note": intake.scaling.note}
 
 
@@ -88,7 +103,12 @@ def _timing(times_s: Array, rate_hz: float, pauses_s: Array, ages_s: Array) -> d
 
 def _timing_problems(timing: dict[str, Any], rate_hz: float) -> list[str]:
     problems = []
-    if timing["loss"] > _LOSSY or timing["true_rate_hz"] > TOO_FAST * rate_hz:
+    if timing["lost_samples"] and timing["loss"] > _COUNTED_LOSS:
+        problems.append(
+            f"{timing['lost_samples']} samples were lost ({timing['loss']:.1%}). "
+            "Check the cable, or move the dongle nearer and away from USB 3 ports."
+        )
+    elif timing["loss"] > _LOSSY or timing["true_rate_hz"] > TOO_FAST * rate_hz:
         problems.append(
             f"{timing['true_rate_hz']:.1f} samples arrive per second, not {rate_hz:g}. "
             "Check the amplifier's rate setting and its radio link."

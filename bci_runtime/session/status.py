@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from bci_runtime.decoders.contract import Decision
 from bci_runtime.decoders.thresholds import Thresholds
+from bci_runtime.output.stimulation import StimulatorSettings
+from bci_runtime.output.supervisor import Mode
 from bci_runtime.session.cue_plan import Step
 
 
@@ -29,5 +31,9 @@ class Status:
     devices: tuple[str, ...] = ()
     on: bool = False
     blocked: str = ""
+    mode: Mode = Mode.DISARMED
+    stimulator: StimulatorSettings | None = None
+    on_s: float = 0.0
+    """How long the output has been on, in all."""
     latency_s: float = math.nan
     """The recent median, from the newest sample's timestamp to the command."""

@@ -12,6 +12,7 @@ from bci_runtime.calibration.cues import Cue, find_cues
 from bci_runtime.calibration.protocol import BREAK, MOVE, REST, CueSettings
 from bci_runtime.evaluation.offline import Trace
 from bci_runtime.evaluation.scores import score
+from bci_runtime.output.supervisor import Mode
 from bci_runtime.recordings.model import Event, Stream
 from bci_runtime.recordings.xdf_writer import CUES
 from bci_runtime.session.messages import Commanded, Decided
@@ -21,18 +22,22 @@ class Tally:
     def __init__(self) -> None:
         self.decided: list[Decided] = []
         self.latencies_s: list[float] = []
-        self.command: Commanded | None = None
+        self.faults: list[str] = []
+        self._command: Commanded | None = None
         self.activations = 0
         self.on_s = 0.0
 
     def add_command(self, command: Commanded) -> None:
-        if self.command and self.command.on:
-            self.on_s += command.stamp - self.command.stamp
+        before = self._command
+        if before and before.verdict.on:
+            self.on_s += command.stamp - before.stamp
         else:
-            self.activations += command.on
+            self.activations += command.verdict.on
+        if command.verdict.mode is Mode.FAULTED and not (before and before.verdict.mode is Mode.FAULTED):
+            self.faults.append(command.verdict.blocked)
         if math.isfinite(command.latency_s):
             self.latencies_s.append(command.latency_s)
-        self.command = command
+        self._command = command
 
     def describe(self) -> dict[str, Any]:
         latency_ms = 1000 * np.quantile(self.latencies_s or [math.nan], [0.5, 0.99])
@@ -40,6 +45,7 @@ class Tally:
             "decisions": len(self.decided),
             "activations": self.activations,
             "on_s": self.on_s,
+            "stops": self.faults,
             "latency_ms": {"median": latency_ms[0], "p99": latency_ms[1]},
         }
 
@@ -59,6 +65,7 @@ class Tally:
 
         events = sorted((replace(e, time_s=e.time_s * stream.speed) for e in events), key=lambda e: e.time_s)
         own = [event for event in events if event.stream == CUES.name]
+        own = own if any(event.label == BREAK for event in own) else []
         settings = calibration.protocol.cues
         if own or {MOVE, REST} <= {event.label for event in events} - {*settings.move, *settings.rest}:
             settings = CueSettings()

@@ -6,9 +6,11 @@ from scipy import signal
 
 from bci_runtime.arrays import Array
 from bci_runtime.dsp.filters import Filter, FilterSettings
+from bci_runtime.recordings.channels import bind_channels
 from bci_runtime.recordings.model import Stream
 from bci_runtime.recordings.units import MICROVOLTS
 from bci_runtime.settings import Settings
+from bci_runtime.simulation.stimulation import FULL_MA, Artifact
 
 # Electrodes on a flat grid, in steps of the 10-10 system from Cz: x to the right, y to the front.
 _ROWS = {
@@ -46,10 +48,15 @@ class ParticipantSettings(Settings):
     """The share of their amplitude that the rhythms lose in movement; 0 is a person who does not respond."""
     delay_s: float = Field(default=0.45, ge=0)
     """The mean time from a cue to the response."""
+    artifact_uv_per_ma: float = Field(default=10.0, ge=0)
+    """About the height of the stimulation artifact at the electrode where it is largest."""
+    artifact_at: str = "FC1"
+    response: float = Field(default=0.15, ge=0, le=1)
+    """How far strong stimulation alone lowers the rhythms, as a share of what movement does."""
 
 
 class Participant:
-    """Moves the right hand on the cue `move`, and relaxes on any other."""
+    """Tries to move on the cue `move`, and relaxes on any other."""
 
     def __init__(self, settings: ParticipantSettings) -> None:
         self.stream = Stream(
@@ -61,7 +68,10 @@ class Participant:
             simulated=True,
         )
         self._settings = settings
-        self._rng, self._reaction_rng = np.random.default_rng(settings.seed).spawn(2)
+        self._rng, self._reaction_rng, contact_rng = np.random.default_rng(settings.seed).spawn(3)
+        [worst] = bind_channels([settings.artifact_at], CHANNELS, "The simulation", "Change artifact_at.")
+        self._artifact = Artifact(settings.artifact_uv_per_ma, len(CHANNELS), worst, contact_rng)
+        self._stimulation = (0.0, 0.0)
         self._pink = _pink_filter(settings.rate_hz)
         self._pink_state = np.zeros((len(self._pink), 2, len(CHANNELS)))
         self._mixing = np.array([_spread(position, 1.2) for position in _POSITIONS])
@@ -77,9 +87,17 @@ class Participant:
         self._made = 0
         self._ready = np.empty((0, len(CHANNELS)), np.float32)
 
+    @property
+    def time_s(self) -> float:
+        """Of the next sample."""
+        return (self._made - len(self._ready)) / self._settings.rate_hz
+
     def cue(self, label: str, time_s: float) -> None:
         delay_s = self._settings.delay_s * self._reaction_rng.lognormal(-0.02, 0.2)
         self._responses.append((time_s + delay_s, self._reaction_rng.uniform(0.8, 1.0) * (label == "move")))
+
+    def stimulate(self, current_ma: float, frequency_hz: float) -> None:
+        self._stimulation = (current_ma, frequency_hz)
 
     def generate(self, count: int) -> Array:
         """The next samples. Made in fixed blocks, so a seed gives one signal however it is asked for."""
@@ -89,6 +107,10 @@ class Participant:
             blocks.append(self._block())
             missing -= len(blocks[-1])
         samples, self._ready = np.split(np.concatenate(blocks), [count])
+        current_ma, frequency_hz = self._stimulation
+        if current_ma and frequency_hz:
+            times_s = self.time_s + np.arange(-count, 0) / self._settings.rate_hz
+            samples = samples + self._artifact.at(times_s, current_ma, frequency_hz).astype(np.float32)
         return samples
 
     def _block(self) -> Array:
@@ -114,7 +136,8 @@ class Participant:
         while self._responses and self._responses[0][0] <= times_s[0]:
             self._intent = self._responses.pop(0)[1]
         since_s = times_s - times_s[0] + 1 / self._settings.rate_hz
-        effort: Array = self._intent + (self._effort - self._intent) * np.exp(-since_s / _FADE_S)
+        drive = max(self._intent, self._settings.response * min(1.0, self._stimulation[0] / FULL_MA))
+        effort: Array = drive + (self._effort - drive) * np.exp(-since_s / _FADE_S)
         self._effort = effort[-1]
         return effort
 

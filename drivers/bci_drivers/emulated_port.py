@@ -28,6 +28,7 @@ def open_emulated_port(address: str | None) -> EmulatedPort:
 
 
 if sys.platform != "win32":
+    import termios
     import tty
 
     class _Terminal:
@@ -39,6 +40,7 @@ if sys.platform != "win32":
             self.address = os.ttyname(self._host)
 
         def read(self, timeout_s: float) -> bytes:
+            self._unsettle()
             return os.read(self._device, 4096) if select.select([self._device], [], [], timeout_s)[0] else b""
 
         def write(self, data: bytes) -> None:
@@ -48,6 +50,14 @@ if sys.platform != "win32":
         def close(self) -> None:
             os.close(self._device)
             os.close(self._host)
+
+        def _unsettle(self) -> None:
+            """A pseudo-terminal has no parity, and glibc refuses a request for it that changes nothing else.
+            So that a host can open the port a second time, there is always something else to change."""
+            modes = termios.tcgetattr(self._host)
+            if modes[2] & termios.CLOCAL and modes[4] == termios.B460800:
+                modes[2] &= ~termios.CLOCAL
+                termios.tcsetattr(self._host, termios.TCSANOW, modes)
 
 
 class _Socket:
@@ -70,6 +80,7 @@ class _Socket:
             return b""
         if self._peer is None:
             self._peer = self._server.accept()[0]
+            self._peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             return b""
         with suppress(ConnectionError):
             if data := self._peer.recv(4096):

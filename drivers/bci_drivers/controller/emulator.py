@@ -14,6 +14,8 @@ _LONGEST_TTL_S = 10.0
 
 
 class ControllerEmulator(Emulator):
+    faults = ("silent",)
+
     def __init__(self, address: str | None = None, on_change: Callable[[bool], None] | None = None) -> None:
         super().__init__(address, on_change)
         self._context = zmq.Context()
@@ -33,7 +35,7 @@ class ControllerEmulator(Emulator):
     def serve(self, timeout_s: float) -> None:
         while self._socket.poll(round(timeout_s * 1000)):
             sender, *_, frame = self._socket.recv_multipart()
-            if reply := self._handle(sender, protocol.decode(frame)):
+            if (reply := self._handle(sender, protocol.decode(frame))) and not self.injected:
                 self._socket.send_multipart([sender, reply])
             self._expire()
             timeout_s = 0
@@ -56,4 +58,4 @@ class ControllerEmulator(Emulator):
 
     def _expire(self) -> None:
         if time.perf_counter() >= self._expires:
-            self.switch(False)
+            self.switch(False, "watchdog")

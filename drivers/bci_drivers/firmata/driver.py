@@ -7,7 +7,7 @@ from contextlib import suppress
 from pydantic import Field
 
 from bci_drivers.firmata import protocol
-from bci_drivers.serial_port import open_port
+from bci_drivers.serial_port import Line, open_port, read_waiting
 from bci_runtime.errors import BciError, InputError
 from bci_runtime.output.contract import Command, Device, Settings
 
@@ -27,7 +27,7 @@ class Led(Device):
     def __init__(self, settings: LedSettings) -> None:
         self._settings = settings
         self._parser = protocol.Parser(from_board=True)
-        self._port = open_port(settings.port, protocol.BAUD, timeout_s=0.02)
+        self._port = open_port(settings.port, Line(protocol.BAUD), timeout_s=0.02)
         try:
             self._handshake()
         except BaseException:
@@ -67,7 +67,7 @@ class Led(Device):
                 self._write(question)
                 asked += 1
             with suppress(OSError):  # the next write reports a port that has gone
-                for message in self._parser.feed(self._port.read(self._port.in_waiting or 1)):
+                for message in self._parser.feed(read_waiting(self._port)):
                     if is_answer(message):
                         return message
         return None

@@ -2,34 +2,28 @@
 
 from collections.abc import Callable
 
-from bci_drivers.emulated_port import open_emulated_port
 from bci_drivers.firmata import protocol
 from bci_drivers.firmata.protocol import Message
-from bci_runtime.output.contract import Emulator
+from bci_drivers.serial_emulator import SerialEmulator
 
 _VERSION = bytes([2, 5])
 _NAME = b"".join(bytes([letter, 0]) for letter in b"StandardFirmata.ino")
 _DIGITAL_PINS, _ANALOG_PINS = range(2, 14), range(14, 20)
 
 
-class FirmataEmulator(Emulator):
+class FirmataEmulator(SerialEmulator):
     """`on` is whether any pin is high. Like the board, it has no time-out: a high pin stays high."""
 
     def __init__(self, address: str | None = None, on_change: Callable[[bool], None] | None = None) -> None:
         super().__init__(address, on_change)
         self.high_pins: set[int] = set()
-        self._port = open_emulated_port(address)
-        self.address = self._port.address
         self._parser = protocol.Parser(from_board=False)
         self._reset()
 
-    def serve(self, timeout_s: float) -> None:
-        for message in self._parser.feed(self._port.read(timeout_s)):
+    def receive(self, data: bytes) -> None:
+        for message in self._parser.feed(data):
             if reply := self._handle(message):
-                self._port.write(reply.encode())
-
-    def release(self) -> None:
-        self._port.close()
+                self.write(reply.encode())
 
     def _handle(self, message: Message) -> Message | None:
         command, data = message

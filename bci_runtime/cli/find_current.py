@@ -1,0 +1,34 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bci_runtime.errors import InputError
+from bci_runtime.files import dated_path
+
+
+def command(
+    device: Annotated[Path, Argument(metavar="FILE.toml", help="A stimulator's device file.")],
+    channel: Annotated[
+        int | None, Option(min=1, metavar="N", help="Which one, if the file has several.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE.xdf", help="The log; by default, in sessions/.")] = None,
+) -> None:
+    """Step the current up by key, and save it to the device file."""
+    from bci_runtime.console.current_panel import guide
+    from bci_runtime.console.keys import has_keyboard
+    from bci_runtime.console.terminal import say
+    from bci_runtime.session.current_finder import CurrentFinder
+
+    out = out or Path(f"{dated_path(Path('sessions'), f'current-{device.stem}', ['.xdf'])}.xdf")
+    finder = CurrentFinder(device, channel, out)
+    if not has_keyboard():
+        raise InputError("Finding the current needs a keyboard.", "Run this in the foreground of a terminal.")
+    save = guide(finder)
+    say(f"Log: {out}")
+    if finder.fault:
+        raise finder.fault
+    if save and finder.finding.felt_ma:
+        say(f"Saved {finder.save():g} mA for channel {finder.channel} in {device}.", "bold green")
+    else:
+        say(f"{device} is unchanged.")

@@ -1,0 +1,151 @@
+"""`bci find-current`: short bursts at the operator's request, under the supervisor, and recorded."""
+
+import threading
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from bci_runtime import __version__
+from bci_runtime.errors import BciError, InputError, listing
+from bci_runtime.files import cannot_write, check_writable
+from bci_runtime.output.devices import parse_device
+from bci_runtime.output.supervisor import EMERGENCY, Mode, OutputSettings, Supervisor, Verdict
+from bci_runtime.recordings.xdf_writer import COMMANDS
+from bci_runtime.session import messages as m
+from bci_runtime.session.output_link import OutputLink
+from bci_runtime.session.recorder import Recorder
+from bci_runtime.settings import read_toml, update_toml
+
+STEP_MA = 2.0
+_PLATEAU_S = 1.0
+_TURN_S = 0.05
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Verdict
+    tried_ma: float
+    """Of the latest burst."""
+    felt_ma: float
+    """The same, but 0 unless that burst ran to its end. Only this can be saved."""
+    notice: str
+
+
+class CurrentFinder:
+    """It starts from nothing, and each burst is at most one step stronger than the one before."""
+
+    def __init__(self, path: Path, channel: int | None, recording: Path) -> None:
+        self.path, self._recording = path, recording
+        self._in_file = read_toml(path)
+        spec = parse_device(path, defaults={"current_ma": STEP_MA})
+        if (settings := spec.stimulation) is None or settings.step_ma is None:
+            raise InputError(
+                f"The current of the device in {path} cannot be set from here.",
+                "Set it on the stimulator itself, and write it into the file as current_ma.",
+            )
+        self.channel = channel or settings.channel[0]
+        if self.channel not in settings.channel or (channel is None and len(settings.channel) > 1):
+            raise InputError(
+                f"{path} uses the channels {listing(settings.channel)}.", "Choose one with --channel."
+            )
+        check_writable(path, overwrite=True)
+        check_writable(recording, overwrite=False, remedy="Choose another name with --out.")
+        self._currents_ma = settings.each(settings.current_ma)
+        most_ma = min(settings.each(settings.max_current_ma)[self.channel], settings.ceiling_ma)
+        self.settings = settings.model_copy(
+            update={"channel": (self.channel,), "current_ma": (most_ma,), "max_current_ma": (most_ma,)}
+        )
+        self.limit_ma = self.settings.currents_ma()[self.channel]
+        self._spec = replace(spec, settings=self.settings)
+        self.fault: BciError | None = None
+        self.finding = Finding(Verdict(Mode.DISARMED, ""), 0.0, 0.0, "")
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._work, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._output = OutputLink([self._spec], None, None)
+        with ExitStack() as undo:
+            undo.callback(self._output.dismiss, 1.0)
+            self._output.expect()
+            self._recorder = Recorder(self._recording, (), (COMMANDS,))
+            undo.pop_all()
+        self._recorder.log("find_current", software=__version__, device=self._spec.describe())
+        self._output.send(Supervisor(OutputSettings(), None, self.settings.dose))
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
+    def arm(self) -> None:
+        self._output.send(m.Arm(self._output.command.faults))
+
+    def emergency_stop(self) -> None:
+        self._output.send(m.Trip(EMERGENCY, "operator"))
+
+    def step(self, steps: int) -> None:
+        """One burst: stronger by a step (1), the same (0), or weaker (-1). A burst that was cut short is
+        repeated rather than outdone."""
+        tried_ma = self.finding.tried_ma
+        steps = min(steps, int(self.finding.felt_ma == tried_ma))
+        current_ma = min(self.limit_ma, max(STEP_MA, tried_ma + steps * STEP_MA))
+        self._output.send(
+            m.Burst(self.settings.ramp_s + _PLATEAU_S, current_ma / self.settings.current_ma[0])
+        )
+
+    def save(self) -> float:
+        if read_toml(self.path) != self._in_file:
+            raise BciError(
+                f"{self.path} was changed meanwhile, so nothing was saved.",
+                f"The current found was {self.finding.felt_ma:g} mA.",
+            )
+        currents = [
+            int(ma) if ma % 1 == 0 else ma
+            for ma in (self._currents_ma | {self.channel: self.finding.felt_ma}).values()
+        ]
+        update_toml(self.path, "current_ma", currents if len(currents) > 1 else currents[0])
+        return self.finding.felt_ma
+
+    def _work(self) -> None:
+        try:
+            with ExitStack() as ending:
+                ending.callback(self._recorder.close)
+                ending.callback(lambda: self._take(self._output.switch_off()))
+                while not self.fault and not self._stop.wait(_TURN_S):
+                    self._take(self._output.drain())
+                    self._output.send(m.Recorded())
+                    if self._output.gone:
+                        self.fault = self.fault or self._output.death()
+        except OSError as error:
+            self.fault = self.fault or cannot_write(self._recording, error)
+
+    def _take(self, messages: list[Any]) -> None:
+        for message in messages:
+            if isinstance(message, m.Failed):
+                self.fault = self.fault or message.error
+            else:
+                self._output.record(message, self._recorder)
+                self.finding = self._after(message, self.finding)
+        self._recorder.flush()
+
+    def _after(self, message: m.Commanded | m.Logged, finding: Finding) -> Finding:
+        if isinstance(message, m.Commanded):
+            whole = finding.verdict.on and message.verdict.mode is Mode.ARMED
+            return replace(
+                finding, verdict=message.verdict, felt_ma=finding.tried_ma if whole else finding.felt_ma
+            )
+        if refusal := message.fields.get("refusal"):
+            return replace(
+                finding, notice=f"{'Not armed' if message.event == 'arm' else 'No burst'}: {refusal}."
+            )
+        if message.event == "burst":
+            return Finding(
+                finding.verdict, self.settings.currents_ma(message.fields["level"])[self.channel], 0.0, ""
+            )
+        return replace(finding, notice="") if message.event == "arm" else finding

@@ -1,0 +1,64 @@
+"""What only the session can know about whether it is right to stimulate: the calibration and the signal."""
+
+import math
+
+import numpy as np
+
+from bci_runtime.calibration.archive import Calibration
+from bci_runtime.errors import listing
+from bci_runtime.session.messages import Arm
+from bci_runtime.session.monitor import Monitor
+
+WRONG_RATE = "the sampling rate is wrong"
+NOT_ACCEPTED = "the calibration was not accepted"
+_AMPLITUDE_FACTOR = 3.0
+_ARTIFACT_LASTS_S = 0.5
+
+
+class Interlock:
+    def __init__(self, calibration: Calibration, monitor: Monitor, columns: list[int], force: bool) -> None:
+        self._calibration, self._monitor, self._columns, self._force = calibration, monitor, columns, force
+        self._artifact_until = -math.inf
+
+    def stimulating(self) -> None:
+        self._artifact_until = self._monitor.count + _ARTIFACT_LASTS_S * self._monitor.stream.rate_hz
+
+    def bad_signal(self) -> str:
+        """Mains hum lies outside the decoder's bands. Noise cannot be told from the stimulation artifact."""
+        if self._monitor.wrong_rate:
+            return WRONG_RATE
+        unfit = ["not finite", "flat", "railed"] + ["noisy"] * self.measured
+        quality, names = self._monitor.quality, self._monitor.stream.channels
+        bad = [
+            f"{names[c]} is {quality[c].verdict}"
+            for c in self._columns
+            if quality and quality[c].verdict in unfit
+        ]
+        return f"the signal is bad ({listing(bad, 4)})" if bad else ""
+
+    def amplitude_mismatch(self) -> str:
+        if not self.measured:
+            return ""
+        live_uv = np.median([self._monitor.quality[c].rms_uv for c in self._columns])
+        ratio = live_uv / np.median(self._calibration.rms_uv)
+        if not (ratio > _AMPLITUDE_FACTOR or 0 < ratio < 1 / _AMPLITUDE_FACTOR):
+            return ""
+        return f"the signal's amplitude is far {'above' if ratio > 1 else 'below'} the calibration's"
+
+    def request(self, faults_seen: int) -> Arm:
+        invented = self._calibration.simulated and not self._monitor.stream.simulated
+        objections = [
+            NOT_ACCEPTED * (not self._calibration.accepted),
+            "the calibration was made on simulated data" * invented,
+            self.amplitude_mismatch(),
+        ]
+        doubts = tuple(filter(None, objections))
+        refusal = self.bad_signal() if self.measured else "the signal is still being measured"
+        if doubts and not self._force:
+            return Arm(faults_seen, "; ".join(filter(None, [refusal, *doubts])))
+        return Arm(faults_seen, refusal, doubts)
+
+    @property
+    def measured(self) -> bool:
+        """Whether the signal's quality is known, from samples without stimulation."""
+        return bool(self._monitor.quality) and self._monitor.quality_from >= self._artifact_until

@@ -1,0 +1,64 @@
+"""The session's end of the output process."""
+
+from collections.abc import Sequence
+from multiprocessing.connection import Connection
+from typing import Any
+
+import numpy as np
+
+from bci_runtime import clock
+from bci_runtime.errors import BciError
+from bci_runtime.output.devices import DeviceSpec, the_stimulator
+from bci_runtime.output.supervisor import Mode, Verdict
+from bci_runtime.recordings.xdf_writer import COMMANDS
+from bci_runtime.session import output_process
+from bci_runtime.session.children import Child
+from bci_runtime.session.messages import Commanded, Failed, Logged
+from bci_runtime.session.recorder import Recorder
+
+
+class OutputLink(Child):
+    def __init__(
+        self, devices: Sequence[DeviceSpec], decoder: Connection | None, publish: str | None
+    ) -> None:
+        super().__init__("output", output_process.main, decoder, devices, publish)
+        self.command = Commanded(0, Verdict(Mode.DISARMED, ""), clock.now(), 0)
+        """The latest that has been recorded."""
+        self._devices = devices
+
+    def record(self, message: Commanded | Logged, recorder: Recorder) -> None:
+        if isinstance(message, Logged):
+            recorder.log(message.event, message.stamp, **message.fields)
+            return
+        before, verdict, self.command = self.command.verdict, message.verdict, message
+        if (verdict.mode, verdict.blocked) != (before.mode, before.blocked):
+            recorder.log(
+                "output", message.stamp, mode=verdict.mode, blocked=verdict.blocked, command_seq=message.seq
+            )
+        values = [message.seq, verdict.on, message.decision_seq, message.latency_s, verdict.level]
+        recorder.row(COMMANDS, message.stamp, np.array([values]))
+
+    def standing_fault(self) -> BciError | None:
+        if self.command.verdict.mode is not Mode.FAULTED:
+            return None
+        return BciError(
+            f"The output was switched off and not armed again: {self.command.verdict.blocked}.",
+            "Put the cause right before the next session.",
+        )
+
+    def switch_off(self) -> list[Any]:
+        """End the process, and return its last reports. If it had to be killed, its work is done here."""
+        stimulator = the_stimulator(self._devices)
+        messages = self.dismiss(1.0 + (2 * stimulator.ack_s if stimulator else 0))
+        if self.process.exitcode == 0:
+            return messages
+        for spec in sorted(self._devices, key=lambda spec: spec.stimulation is None):
+            try:
+                device = spec.open()  # which leaves it off
+                device.close()
+            except BciError as error:
+                cause = f"{spec.name} may still be on. {error.cause}"
+                messages.append(Failed(BciError(cause, "Switch it off by hand.")))
+            else:
+                messages += [Logged.of_device(spec.name, report, clock.now()) for report in device.reports()]
+        return [*messages, Commanded(-1, Verdict(Mode.DISARMED, output_process.ENDED), clock.now(), 0)]

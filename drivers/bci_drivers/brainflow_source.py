@@ -1,0 +1,104 @@
+"""`brainflow:BOARD`: any amplifier that BrainFlow knows."""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from bci_drivers.timeline import Timeline
+from bci_runtime.acquisition.contract import MICROVOLTS, Chunk, Settings, Source, Stream, now, parse_address
+from bci_runtime.errors import BciError, InputError, did_you_mean
+
+_LOOK_EVERY_S = 0.004  # BrainFlow has no call that waits for samples
+
+
+class BrainFlowSettings(Settings):
+    """Apart from `board`, these are BrainFlow's own input parameters."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    board: str = Field(min_length=1)
+    serial_port: str = ""
+    mac_address: str = ""
+    ip_address: str = ""
+    ip_port: int = 0
+    ip_protocol: int = 0
+    serial_number: str = ""
+    other_info: str = ""
+    timeout: int = 0
+
+
+class BrainFlowBoard(Source):
+    """Boards count their packets in ways of their own, so a loss shows only as samples that stay late."""
+
+    def __init__(self, settings: BrainFlowSettings) -> None:
+        try:
+            from brainflow import BoardIds, BoardShim, BrainFlowError, BrainFlowInputParams
+        except ImportError as error:
+            raise InputError(
+                "BrainFlow is not installed.", "Install the extra: pip install 'bci-runtime[brainflow]'"
+            ) from error
+        self._error = BrainFlowError
+        name, board_id = _find_board(settings.board, BoardIds)
+        parameters = BrainFlowInputParams()
+        vars(parameters).update(settings.model_dump(exclude={"board"}))
+        BoardShim.disable_board_logger()
+        try:
+            about = BoardShim.get_board_descr(board_id)
+            self._rows = about.get("eeg_channels") or BoardShim.get_exg_channels(board_id)
+            self._board = BoardShim(board_id, parameters)
+            self._board.prepare_session()
+        except BrainFlowError as error:
+            raise InputError(
+                f"BrainFlow cannot open the board '{name}': {error}.",
+                f"Switch it on, and give what it needs, as in brainflow:{name},serial_port=/dev/ttyUSB0.",
+            ) from error
+        labels = about.get("eeg_names", "").split(",")
+        if len(labels) != len(self._rows):
+            labels = [f"ch{number}" for number in range(1, len(self._rows) + 1)]
+        self.stream = Stream(
+            f"brainflow-{name}",
+            "EEG",
+            tuple(labels),
+            float(about["sampling_rate"]),
+            units=(MICROVOLTS,) * len(labels),
+            simulated=board_id == BoardIds.SYNTHETIC_BOARD,
+        )
+        self._timeline: Timeline | None = None
+
+    def read(self, timeout_s: float) -> Chunk | None:
+        deadline = now() + timeout_s
+        try:
+            if self._timeline is None:
+                self._board.start_stream()
+                self._timeline = Timeline(self.stream.rate_hz, wrap=1)
+            while not self._board.get_board_data_count():
+                if now() >= deadline:
+                    return None
+                time.sleep(_LOOK_EVERY_S)
+            rows = np.ascontiguousarray(self._board.get_board_data()[self._rows].T)
+        except self._error as error:
+            raise BciError(f"BrainFlow has lost the board: {error}.", "Check its link.") from error
+        return self._timeline.place([0] * len(rows), rows, now())
+
+    def close(self) -> None:
+        with suppress(self._error):
+            self._board.release_session()
+
+
+def _find_board(text: str, board_ids: Any) -> tuple[str, int]:
+    boards = {board.name.lower().removesuffix("_board"): int(board) for board in board_ids}
+    wanted = text.lower().removesuffix("_board")
+    for name, board_id in boards.items():
+        if wanted in (name, name.replace("_", "-"), str(board_id)):
+            return name, board_id
+    raise InputError(
+        f"BrainFlow has no board '{text}'.",
+        f"{did_you_mean(wanted, boards)}Give a name or number from BrainFlow's BoardIds, such as synthetic.",
+    )
+
+
+def open_brainflow(address: str, wait_s: float) -> list[Source]:
+    return [BrainFlowBoard(parse_address(BrainFlowSettings, address, "board", "the source brainflow"))]

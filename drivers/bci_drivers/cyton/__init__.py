@@ -1,0 +1,1 @@
+"""OpenBCI Cyton and Cyton+Daisy."""

@@ -1,0 +1,1 @@
+"""HASOMED RehaStim 2, over ScienceMode2."""

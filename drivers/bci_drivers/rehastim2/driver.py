@@ -1,0 +1,51 @@
+"""`driver = "rehastim2"`. The device itself makes each pulse biphasic and balanced."""
+
+from bci_drivers.framing import Frame
+from bci_drivers.rehastim2 import protocol
+from bci_drivers.rehastim2.protocol import Code, Mode
+from bci_drivers.stimulator import Request, SerialStimulator
+from bci_runtime.output.contract import StimulatorSettings
+
+
+class RehaStim2Settings(StimulatorSettings):
+    channel_count = 8
+    step_ma = 2.0
+
+
+class RehaStim2(SerialStimulator):
+    settings_type = RehaStim2Settings
+    title = "RehaStim 2"
+    connect_remedy = (
+        "Check the port with `bci streams`, and choose ScienceMode2 on the device's start screen."
+    )
+    line = protocol.LINE
+    codec = protocol.ScienceMode2
+    numbers = protocol.NUMBERS
+    stop_request = Request("StopChannelListMode", Code.STOP_LIST)
+
+    def prepare_request(self) -> Request:
+        data = protocol.init_list(self.settings.channel, self.settings.period_ms)
+        return Request("InitChannelListMode", Code.INIT_LIST, data, {"period_ms": self.settings.period_ms})
+
+    def update_request(self, currents_ma: dict[int, float]) -> Request:
+        data = protocol.start_list((0, self.settings.pulse_width_us, int(ma)) for ma in currents_ma.values())
+        return Request("StartChannelListMode", Code.START_LIST, data, {"current_ma": currents_ma})
+
+    def status_request(self) -> Request:
+        # The Watchdog command has no ack, so it would not show a device that has gone silent.
+        return Request("GetStimulationMode", Code.GET_MODE)
+
+    def problem_in_ack(self, request: Request, data: bytes) -> str:
+        if data[0] != protocol.DONE:
+            return f"{request.name} was refused: {protocol.RESULTS.get(data[0], f'error {data[0] - 256}')}"
+        if request.command == Code.GET_MODE and (data[1:] == bytes([Mode.STARTED])) != bool(self.delivering):
+            return "it has stopped by itself" if self.delivering else "it is running unasked"
+        return ""
+
+    def problem_in_other(self, frame: Frame) -> str:
+        if frame.command == Code.INIT:
+            self.send(Frame(frame.number, Code.INIT_ACK, bytes([protocol.DONE])), "InitAck")
+            return "it has restarted" if self.prepared else ""
+        if frame.command == Code.ERROR:
+            return protocol.ERRORS.get(frame.data[0] if frame.data else 0, "it reports an unknown error")
+        return "it did not know a command" if frame.command == Code.UNKNOWN else ""
