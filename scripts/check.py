@@ -1,21 +1,27 @@
-"""Set everything up and run every check. Arguments are passed on to pytest."""
+"""Set everything up and run every check. Arguments are passed on to pytest, and leave out the slow checks."""
 
 import sys
 
 from bootstrap import ROOT, prepare, run
 
+BRANCHES = ("--cov", "bci_runtime.output.supervisor", "--cov-branch", "--cov-report", "term-missing")
 CHECKS = (
     ("ruff", "check"),
     ("ruff", "format", "--check"),
     ("mypy",),
     ("lint-imports",),
-    ("pytest", "--numprocesses", "2", *sys.argv[1:]),
+    # Most tests wait on real time, so three at once suit two cores.
+    ("pytest", "--numprocesses", "3", "--dist", "worksteal", *sys.argv[1:]),
+)
+THOROUGH = (
+    ("pytest", "--quiet", "tests/output/test_supervisor.py", *BRANCHES, "--cov-fail-under", "100"),
+    *[("python", "scripts/fault_campaign.py", "--short")] * (sys.platform == "linux"),
 )
 
 if __name__ == "__main__":
     prepare("[dev]")
     failed = []
-    for check in CHECKS:
+    for check in CHECKS if sys.argv[1:] else CHECKS + THOROUGH:
         print(f"\n== {' '.join(check)}", flush=True)
         if run(*check, cwd=ROOT):
             failed.append(" ".join(check))

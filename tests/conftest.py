@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 from pathlib import Path
@@ -5,6 +6,7 @@ from pathlib import Path
 import psutil
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from bci_drivers.firmata.emulator import FirmataEmulator
 from bci_runtime import fit, read_recording
@@ -12,9 +14,10 @@ from bci_runtime.acquisition.lsl_config import keep_lsl_local
 from bci_runtime.calibration.protocol import load_protocol, preset_names
 from bci_runtime.session.rehearsal import simulate_calibration
 from bci_runtime.simulation.participant import ParticipantSettings
-from tests.support import BCI, ROOT
+from tests.support import BCI, ROOT, give_up
 
 keep_lsl_local()
+threadpool_limits(1)  # the workers already share the cores
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -26,13 +29,27 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+DATA = Path(os.environ.get("BCI_TEST_DATA", ROOT.parent / "shared" / "data")).absolute()
+
+
+@pytest.fixture(autouse=True)
+def own_stop_line(tmp_path_factory, monkeypatch):
+    """So that `bci stop` reaches this test's sessions alone."""
+    monkeypatch.setenv("BCI_RUNTIME_DIR", str(tmp_path_factory.mktemp("runtime")))
+
+
 @pytest.fixture(scope="session")
 def real_data():
-    folder = Path(os.environ.get("BCI_TEST_DATA", ROOT.parent / "shared" / "data")).absolute()
-    if not (folder / "eegmmidb").is_dir():
-        give_up = pytest.fail if os.environ.get("BCI_REQUIRE_TEST_DATA") else pytest.skip
+    if not (DATA / "eegmmidb").is_dir():
         give_up("needs real recordings: set BCI_TEST_DATA (see docs/development.md)")
-    return folder
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def vectors():
+    if not (path := DATA.parent / "device_vectors.json").is_file():
+        give_up("needs device_vectors.json (see docs/development.md)")
+    return json.loads(path.read_text())["vectors"]
 
 
 @pytest.fixture(scope="session")
@@ -72,7 +89,12 @@ def start(tmp_path):
 
     def start(*arguments):
         command = [*BCI, *map(str, arguments)]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+        pipes = {
+            "stdin": subprocess.DEVNULL,
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.PIPE,
+            "encoding": "utf-8",
+        }
         started.append(psutil.Popen(command, cwd=tmp_path, start_new_session=True, **pipes))
         return started[-1]
 

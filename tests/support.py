@@ -1,5 +1,7 @@
 """What several test files need."""
 
+import json
+import os
 import socket
 import sys
 import threading
@@ -12,6 +14,10 @@ import numpy as np
 import pylsl
 import pytest
 import pyxdf
+import tomlkit
+
+from bci_runtime.output.contract import Command
+from bci_runtime.plugins import load_plugin
 
 ROOT = Path(__file__).parent.parent
 BCI = [sys.executable, "-m", "bci_runtime"]
@@ -25,6 +31,10 @@ def until(condition, timeout_s=60):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.01)
     return result
+
+
+def give_up(why):
+    (pytest.fail if os.environ.get("BCI_REQUIRE_TEST_DATA") else pytest.skip)(why)
 
 
 def unique(prefix="test"):
@@ -63,7 +73,7 @@ def outlet(name, labels=PORTABLE, rate_hz=250, kind="EEG", unit="microvolts", so
 
 
 class Amplifier:
-    """Sends noise in real time. `mode` is good, silent, nan, flat or half; `lag_s` ages the stamps."""
+    """Noise in real time. `mode` is good, silent, nan, flat, clipped or half; `lag_s` ages the stamps."""
 
     def __init__(self, name=None, labels=PORTABLE, rate_hz=250, scale=10.0, **described):
         self.name = name or unique()
@@ -89,6 +99,66 @@ class Amplifier:
             chunk, mode = rng.normal(0, self._scale, self._shape).astype(np.float32), self.mode
             if mode in ("nan", "flat"):
                 chunk[:, 1] = np.nan if mode == "nan" else 187_500
+            if mode == "clipped":
+                chunk[:, 1] = np.clip(chunk[:, 1], -5, 5)
             if mode != "silent" and (mode != "half" or count % 2):
                 self._outlet.push_chunk(chunk, begun + count / 25 - self.lag_s)
                 self.sent.append(chunk)
+
+
+STIMULATORS = ("rehastim2", "p24", "rehamove3", "relay")
+# The tests share their cores, and are not about speed; the fault campaign runs with the defaults.
+PATIENT_OUTPUT = {"output.silence_s": 2, "output.grace_s": 2, "output.max_age_s": 2}
+PATIENT = {"ack_s": 1.0, "connect_s": 30}
+
+
+def emulator(kind, *arguments):
+    return load_plugin("emulator", kind)(*arguments)
+
+
+def stimulator(kind, port, **settings):
+    driver = load_plugin("device", kind)
+    values = {"port": port, "current_ma": 20, "max_current_ma": 30, **PATIENT, **settings}
+    return driver(driver.settings_type(**values))
+
+
+def device_file(folder, kind, port, **settings):
+    values = {"driver": kind, "port": port, "current_ma": 20, "max_current_ma": 30, **PATIENT, **settings}
+    (path := folder / "stimulator.toml").write_text(
+        tomlkit.dumps({k: v for k, v in values.items() if v is not None})
+    )
+    return path
+
+
+def events(path, name):
+    rows = xdf_streams(path)["bci-events"]["time_series"]
+    return [event for event in (json.loads(row[0]) for row in rows) if event["event"] == name]
+
+
+class Driven:
+    """Commands a device as the output process would."""
+
+    def __init__(self, device):
+        self.device, self.reports, self._seq = device, [], 0
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.device.close()
+
+    @property
+    def faults(self):
+        return [report.what for report in self.reports if report.kind == "fault"]
+
+    def acks(self, what=None):
+        return [report for report in self.reports if report.kind == "ack" and what in (None, report.what)]
+
+    def until(self, on, condition, level=1.0):
+        def turn():
+            self._seq += 1
+            self.device.apply(Command(self._seq, on, 0.45, level))
+            self.reports += self.device.reports()
+            return condition()
+
+        return until(turn)

@@ -7,6 +7,7 @@ import numpy as np
 from bci_runtime.arrays import Array
 
 GOOD = "good"
+_RAIL_UV = 100_000.0  # no electrode rests there: a converter is at the end of its range
 _NOISY_UV = {"EEG": 150.0, "ECOG": 1000.0, "EMG": 2000.0}
 
 
@@ -28,7 +29,7 @@ def assess(samples: Array, rate_hz: float, kind: str) -> list[Quality]:
     verdicts = np.select(
         [
             ~finite,
-            np.ptp(values, axis=0) == 0,
+            (np.ptp(values, axis=0) == 0) & ~((np.abs(values[0]) >= _RAIL_UV) & np.isfinite(noisy_uv)),
             (at_limit > 0.2) & np.isfinite(noisy_uv),
             rms_uv > noisy_uv,
             (mains_uv > 20) & (mains_uv > 2 * rms_uv),

@@ -31,7 +31,7 @@ class Status:
     devices: tuple[str, ...] = ()
     on: bool = False
     blocked: str = ""
-    mode: Mode = Mode.DISARMED
+    mode: Mode = Mode.ARMED
     stimulator: StimulatorSettings | None = None
     on_s: float = 0.0
     """How long the output has been on, in all."""

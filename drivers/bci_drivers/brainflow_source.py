@@ -86,6 +86,7 @@ class BrainFlowBoard(Source):
     def close(self) -> None:
         with suppress(self._error):
             self._board.release_session()
+        del self._board  # collected later, it would release a newer session of the same board
 
 
 def _find_board(text: str, board_ids: Any) -> tuple[str, int]:

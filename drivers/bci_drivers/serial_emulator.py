@@ -24,6 +24,8 @@ class SerialEmulator(Emulator):
         self.port = open_emulated_port(address)
         self.address = self.port.address
         self._plugged_in = True
+        self.damaged_at: float | None = None
+        """When `damage` first hit a byte."""
         self._random = random.Random(0)
 
     @abstractmethod
@@ -53,7 +55,10 @@ class SerialEmulator(Emulator):
         if "damage" not in self.injected:
             return data
         draw = self._random.randrange
-        return bytes(byte if draw(_DAMAGE_EVERY) else byte ^ 1 << draw(8) for byte in data)
+        damaged = bytes(byte if draw(_DAMAGE_EVERY) else byte ^ 1 << draw(8) for byte in data)
+        if damaged != data and self.damaged_at is None:
+            self.damaged_at = time.perf_counter()
+        return damaged
 
 
 class StimulatorEmulator(SerialEmulator):

@@ -11,6 +11,7 @@ from bci_runtime.errors import BciError, InputError
 from bci_runtime.output.contract import Command, Device, Report, StimulatorSettings
 
 _STATUS_EVERY_S = 0.09
+_REPEAT_STOP_S, _STOP_REPEATS = 0.04, 10
 _PREPARE_S = 1.0  # high voltage takes its time, and nothing flows meanwhile
 
 
@@ -62,6 +63,8 @@ class SerialStimulator(Device):
         self._stopping, self._faulted = True, False
         self._awaited: tuple[Request, int, float] | None = None
         self._count = 0
+        self._repeats: list[float] = []
+        """When to send a stop again, should its ack not have come by then."""
         self._reports: list[Report] = []
         self._parser = self.codec()
         self._port = open_port(settings.port, self.line, timeout_s=0)
@@ -75,6 +78,7 @@ class SerialStimulator(Device):
             self._port.close()
             raise
         # Silence is normal while a device starts.
+        self._faulted = False
         self._reports = [report for report in self._reports if report.kind != "fault"]
 
     def apply(self, command: Command) -> None:
@@ -97,6 +101,9 @@ class SerialStimulator(Device):
         if late and self._awaited is late:
             self._awaited = None
             self._fault(f"no answer to {late[0].name}")
+        if self._stopping and self._awaited and self._repeats and time.perf_counter() >= self._repeats[0]:
+            del self._repeats[0]
+            self.send(Frame(self._awaited[1], self.stop_request.command), self.stop_request.name)
         if not self._awaited and (request := self._next_request()):
             self._ask(request)
 
@@ -156,7 +163,7 @@ class SerialStimulator(Device):
                 Report("ack", request.name, {"packet": frame.number, "data": frame.data.hex()})
             )
             problem = self.problem_in_ack(request, frame.data)
-            if not (problem and self._stopping):  # a refused stop is repeated when its time is up
+            if not (problem and self._stopping):  # a refused stop is repeated
                 self._awaited, self._stopping = None, False
         else:
             problem = self.problem_in_other(frame)
@@ -174,6 +181,7 @@ class SerialStimulator(Device):
         if (started or even_if_off) and not self._stopping:
             self._stopping = True
             self._ask(self.stop_request)
+            self._repeats = [time.perf_counter() + n * _REPEAT_STOP_S for n in range(1, _STOP_REPEATS + 1)]
 
     def _stop_for_sure(self, patience_s: float) -> bool:
         deadline = time.perf_counter() + patience_s

@@ -61,7 +61,7 @@ def test_a_fast_replay_arrives_whole_with_its_markers_in_place(simulated):
         for source, got in ((signal, chunks), (cues, markers)):
             with pytest.raises(EndOfStream):
                 until(lambda source=source, got=got: got.extend(filter(None, [source.read(0.1)])))
-    samples, stamps = (np.concatenate(part) for part in zip(*chunks, strict=True))
+    samples, stamps, _ = (np.concatenate(part) for part in zip(*chunks, strict=True))
     labels, times = (np.concatenate(part) for part in zip(*markers, strict=True))
     np.testing.assert_array_equal(samples, recording.samples)
     assert labels[:4, 0].tolist() == ["break", "rest", "move", "rest"]
@@ -75,7 +75,7 @@ def test_a_looped_replay_starts_again_without_a_leap(simulated):
         source = open_sources(f"lsl:{name}", 10)[0]
         while sum(len(chunk.stamps) for chunk in chunks) < 1000:
             chunks.append(until(lambda: source.read(0.1)))
-    samples, stamps = (np.concatenate(part) for part in zip(*chunks, strict=True))
+    samples, stamps, _ = (np.concatenate(part) for part in zip(*chunks, strict=True))
     np.testing.assert_array_equal(samples[500:1000], recording.samples)
     np.testing.assert_allclose(np.diff(stamps), 1 / 2500, atol=1e-7)
 
@@ -86,5 +86,5 @@ def test_check_measures_loss_and_names_bad_channels():
         first, second = check_sources(SourceOptions((lossy.source, flat.source)), 3, None)
     assert (first["true_rate_hz"], first["loss"]) == pytest.approx((125, 0.5), rel=0.06)
     assert second["true_rate_hz"] == pytest.approx(250, rel=0.01)
-    assert [channel["verdict"] for channel in second["channels"]] == ["good", "flat", "good", "good"]
+    assert [channel["verdict"] for channel in second["channels"]] == ["good", "railed", "good", "good"]
     assert any(problem.startswith("Flat: C3") for problem in second["problems"])

@@ -56,7 +56,7 @@ def test_real_eeg_goes_over_lsl_and_the_led_follows_the_hand(real_data, bci, sta
     # Random posteriors reach 0.2 on this recording once in a hundred runs.
     commands = streams["bci-commands"]["time_series"]
     assert switches == ["ON" if step > 0 else "off" for step in np.diff(commands[:, 1], prepend=0) if step]
-    _, on, seq, _ = commands[np.isfinite(commands[:, 2])].T
+    _, on, seq, _, _ = commands[np.isfinite(commands[:, 2])].T
     earlier_s = np.maximum(seq / 4 - np.arange(0, 2.1, 0.25)[:, None], 0.01)
     hand = (raw.annotations.description != "T0")[np.searchsorted(raw.annotations.onset, earlier_s) - 1]
     assert np.corrcoef(on, hand)[0, 1:].max() > 0.4

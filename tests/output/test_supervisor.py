@@ -1,13 +1,12 @@
 import math
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from bci_runtime import InputError
-from bci_runtime.output.devices import parse_device
-from bci_runtime.output.supervisor import OutputSettings, Supervisor
-from tests.support import ROOT
+from bci_runtime.output import supervisor as s
+from bci_runtime.output.supervisor import Dose, Mode, OutputSettings, Supervisor
 
 decisions = st.tuples(
     st.booleans(), st.sampled_from([0.9, 0.9, math.nan]), st.sampled_from([0, 0, 0.6, -5, math.nan])
@@ -16,39 +15,259 @@ events = st.one_of(decisions, st.sampled_from(["", "break"]), st.none())
 
 
 @given(st.lists(st.tuples(st.sampled_from([0.01, 0.2, 0.5]), events), max_size=60))
-def test_on_means_a_recent_fresh_finite_decision_to_move_and_no_hold_since(history):
+def test_an_led_is_on_after_a_recent_fresh_finite_decision_to_move_and_no_hold_since(history):
     supervisor, now, held, good_at = Supervisor(OutputSettings(), 0.25), 0.0, False, -math.inf
     for wait_s, event in history:
         now += wait_s
         if isinstance(event, tuple):
             move, p_move, age_s = event
-            verdict = supervisor.decide(move, p_move, now - age_s, now)
+            supervisor.decide(move, p_move, now - age_s, now)
             good_at = now if (move, p_move, age_s, held) == (True, 0.9, 0, False) else -math.inf
         elif isinstance(event, str):
-            verdict, held = supervisor.hold(event, now), bool(event)
+            supervisor.hold(event)
+            held = bool(event)
             good_at = -math.inf if held else good_at
+        assert supervisor.verdict(now).on == (now < good_at + 0.45)
+
+
+class Watched:
+    """A supervisor, and an observer with its own books who sees only what goes in and what is commanded."""
+
+    def __init__(self, dose):
+        self.dose, self.supervisor = dose, Supervisor(OutputSettings(), 0.25, dose)
+        self.now, self.armed, self.stalled = 100.0, False, False
+        self.heard = dict.fromkeys(("decision", "signal", "recorder"), -math.inf)
+        self.bursts, self.on_since, self.asked = [], None, False
+        self.look()
+
+    def look(self):
+        ages = {name: self.now - time for name, time in self.heard.items()}
+        self.armed &= ages["decision"] < 0.4501 and max(ages["signal"], ages["recorder"]) < 0.3501
+        self.verdict = verdict = self.supervisor.verdict(self.now)
+        total_s = sum(end - start for start, end in self.bursts)
+        if verdict.on:
+            if self.on_since is None:
+                assert self.asked
+                assert not self.bursts or self.now - self.bursts[-1][1] >= self.dose.min_rest_s
+                self.on_since = self.now
+            assert self.armed
+            assert 0 <= verdict.level <= 1
+            assert verdict.level * self.dose.ramp_s <= self.now - self.on_since + 1e-9
         else:
-            verdict = supervisor.verdict(now)
-        assert verdict.on == (now < good_at + 0.45)
+            assert verdict.level == 0
+        if self.on_since is not None:
+            # While the loop is stalled, nothing is commanded; the device's own time-out is then the guard.
+            if verdict.on or not self.stalled:
+                assert self.now - self.on_since <= self.dose.max_burst_s
+                assert total_s + self.now - self.on_since <= self.dose.max_total_s
+            if not verdict.on:
+                self.bursts, self.on_since, self.asked = (
+                    [*self.bursts, (self.on_since, self.now)],
+                    None,
+                    False,
+                )
+
+    def hear(self, name, move=False, good=True, age_s=0.0):
+        self.heard[name] = self.now
+        self.armed &= good and age_s == 0
+        if name == "decision":
+            self.asked = move
+            self.supervisor.decide(move, 0.5 if good else math.nan, self.now - age_s, self.now)
+        elif name == "signal":
+            self.supervisor.signal(good, self.now - age_s, self.now)
+        else:
+            self.supervisor.recorded(self.now)
+        self.look()
+
+    def run(self, duration_s, move=True, silent=None):
+        for _ in range(round(duration_s / 0.025)):
+            self.wait(0.025)
+            for name in self.heard:
+                if name != silent:
+                    self.hear(name, move)
+        return self.verdict
+
+    def wait(self, duration_s):
+        self.now += duration_s
+        self.stalled = duration_s > 0.025
+        self.look()
+
+    def arm(self, faults_seen=None):
+        refusal = self.supervisor.arm(
+            self.supervisor.faults if faults_seen is None else faults_seen, self.now
+        )
+        self.armed |= not refusal
+        self.look()
+        return refusal
+
+    def burst(self, duration_s, level):
+        refusal = self.supervisor.burst(duration_s, level, self.now)
+        self.asked |= not refusal
+        self.look()
+        return refusal
+
+    def stop(self):
+        self.armed = False
+        self.supervisor.trip(s.EMERGENCY, self.now)
+        self.look()
 
 
-def test_the_example_device_file_is_valid():
-    device = parse_device(ROOT / "calibrations/example-device.toml")
-    assert (device.name, device.settings.pin) == ("led:/dev/ttyACM0", 8)
+doses = st.builds(
+    Dose,
+    ramp_s=st.sampled_from([0.0, 0.5]),
+    burst_s=st.sampled_from([None, 0.6, 9.0]),
+    max_burst_s=st.sampled_from([0.2, 1.0, 2.0]),
+    min_rest_s=st.sampled_from([0.2, 1.0]),
+    max_total_s=st.sampled_from([0.2, 3.0, 50.0]),
+    max_cut_offs=st.sampled_from([2, math.inf]),
+)
+names = st.sampled_from(["decision", "signal", "recorder"])
+
+
+class AnyEvents(RuleBasedStateMachine):
+    @initialize(dose=doses, armed=st.sampled_from([True, True, False]))
+    def begin(self, dose, armed):
+        self.it = Watched(dose)
+        if armed:
+            self.recover(0.1)
+
+    @rule(duration_s=st.floats(0, 2.5), move=st.booleans(), silent=st.none() | names)
+    def run(self, duration_s, move, silent):
+        self.it.run(duration_s, move, silent)
+
+    @rule(duration_s=st.floats(0, 2.5))
+    def recover(self, duration_s):
+        self.it.run(1.05)
+        self.it.arm()
+        self.it.run(duration_s)
+
+    @rule(
+        name=names.filter(lambda name: name != "recorder"),
+        good=st.booleans(),
+        age_s=st.sampled_from([0, 0.51, 5, -5, math.nan]),
+    )
+    def bad_news(self, name, good, age_s):
+        self.it.hear(name, True, good, age_s)
+
+    @rule(duration_s=st.floats(0, 5), look_first=st.booleans())
+    def stall(self, duration_s, look_first):
+        """What has queued up meanwhile may be heard before the loop next looks at the time."""
+        if not look_first and duration_s > 0.5:
+            self.it.now += duration_s
+            self.it.armed, self.it.stalled = False, True
+            self.it.supervisor.recorded(self.it.now)
+            self.it.supervisor.signal(True, self.it.now, self.it.now)
+            self.it.hear("decision", move=True)
+            self.it.heard = dict.fromkeys(self.it.heard, self.it.now)
+        else:
+            self.it.wait(duration_s)
+
+    @rule()
+    def arm(self):
+        self.it.arm()
+
+    @rule(later_s=st.floats(0, 2))
+    def stop_overtakes_a_request_to_arm(self, later_s):
+        seen = self.it.supervisor.faults
+        self.it.stop()
+        self.it.run(later_s)
+        assert self.it.arm(seen)
+
+    @rule()
+    def disarm(self):
+        self.it.armed = False
+        self.it.supervisor.disarm(self.it.now)
+        self.it.look()
+
+    @rule(reason=st.sampled_from(["", "break"]))
+    def hold(self, reason):
+        self.it.supervisor.hold(reason)
+        self.it.look()
+
+    @rule(duration_s=st.floats(0.1, 9) | st.floats(), level=st.floats(0, 1) | st.floats())
+    def burst(self, duration_s, level):
+        self.it.run(0.1, move=False)
+        self.it.burst(duration_s, level)
+
+
+TestNoEventsExceedALimitOrStimulateUnarmed = AnyEvents.TestCase
+TestNoEventsExceedALimitOrStimulateUnarmed.settings = settings(max_examples=200, stateful_step_count=25)
+
+
+def armed(**changes):
+    it = Watched(Dose(**{"ramp_s": 0.5, "max_burst_s": 4, "min_rest_s": 1, "max_total_s": 100, **changes}))
+    assert it.arm() == s.NO_RECORDER
+    assert it.run(0.5) == s.Verdict(Mode.DISARMED, s.NOT_ARMED)
+    assert it.arm() == ""
+    return it
+
+
+def lengths(it):
+    return [end - start for start, end in it.bursts]
+
+
+def test_it_ramps_up_and_follows_the_decoder():
+    it = armed()
+    assert it.run(0.275).level == pytest.approx(0.5)
+    assert it.run(1).level == 1
+    assert it.arm() == ""
+    assert it.run(0.025, move=False) == s.Verdict(Mode.ARMED, s.RESTING)
+
+
+def test_a_fixed_burst_outlasts_the_decision_but_not_a_break():
+    it = armed(burst_s=2)
+    it.run(0.025)
+    it.run(4, move=False)
+    assert lengths(it) == [pytest.approx(2, abs=0.026)]
+    assert it.run(0.5).on
+    it.supervisor.hold("break")
+    assert it.run(0.025) == s.Verdict(Mode.ARMED, "break")
+
+
+def test_the_limits_are_used_nearly_in_full_and_then_it_cannot_be_armed():
+    it = armed(max_total_s=10)
+    assert it.run(20) == s.Verdict(Mode.DISARMED, s.SPENT)
+    assert lengths(it) == pytest.approx([3.96, 3.96, 2.03], abs=0.04)
+    assert it.arm() == s.SPENT
+
+
+def test_two_bursts_that_run_to_the_limit_are_a_latch_unless_the_decoder_rested():
+    it = armed(max_cut_offs=2)
+    for _ in range(3):
+        it.run(4.5)
+        assert it.run(1, move=False).mode is Mode.ARMED
+    assert it.run(12) == s.Verdict(Mode.FAULTED, s.LATCHED)
+    assert len(it.bursts) == 5
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ('driver = "led"\nprot = "COM3"', "no setting 'prot'.*Did you mean 'port'"),
-        ('driver = "led"', "'port' is missing"),
-        ('driver = "lde"\nport = "COM3"', "installed are: led, zmq"),
-        ('drivr = "led"', "no setting 'driver'.*drivr"),
-        ('driver = "led"\nport = "COM3"\npin = 1', "'pin' cannot be 1"),
-        ("driver = led", "not valid TOML"),
-    ],
+    ("silent", "reason"), [("decision", s.STALE), ("signal", s.NO_DATA), ("recorder", s.NO_RECORDER)]
 )
-def test_a_bad_device_file_is_refused_before_anything_opens(tmp_path, text, message):
-    (tmp_path / "device.toml").write_text(text)
-    with pytest.raises(InputError, match=message):
-        parse_device(tmp_path / "device.toml")
+def test_silence_is_a_fault_that_keeps_its_first_cause_until_armed_again(silent, reason):
+    it = armed()
+    assert it.run(0.5).on
+    assert it.supervisor.expires == pytest.approx(it.now + 0.35)
+    assert it.run(0.475, silent=silent) == s.Verdict(Mode.FAULTED, reason)
+    assert it.arm() == reason
+    it.stop()
+    it.supervisor.disarm(it.now)
+    assert it.run(0.5) == s.Verdict(Mode.FAULTED, reason)
+    assert it.arm() == s.TOO_SOON
+    it.run(1)
+    assert it.arm() == ""
+    assert it.run(0.1).on
+    it.supervisor.disarm(it.now)
+    assert it.run(2).mode is Mode.DISARMED
+
+
+def test_a_manual_burst_passes_a_hold_but_no_limit():
+    it = armed()
+    it.supervisor.hold("checking")
+    assert it.burst(9, 1.5)
+    assert it.burst(9, 0.5) == ""
+    assert it.burst(9, 1)
+    assert it.run(1).level == 0.5
+    it.run(3.5)
+    assert it.burst(1, 1) == s.RESTING
+    it.stop()
+    assert it.burst(1, 1) == s.EMERGENCY

@@ -1,0 +1,138 @@
+"""A real `bci run` between a simulated participant and an emulated stimulator, which it keeps stimulating."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+import psutil
+import tomlkit
+
+from bci_runtime import fit
+from bci_runtime.acquisition.contract import Chunk
+from bci_runtime.acquisition.lsl_outlet import Broadcast
+from bci_runtime.calibration.protocol import load_protocol
+from bci_runtime.plugins import load_plugin
+from bci_runtime.session.rehearsal import CYTON_MONTAGE, simulate_calibration
+from bci_runtime.simulation.participant import CHANNELS, Participant, ParticipantSettings
+from bci_runtime.simulation.source import SimulatedSource, SimulationSettings
+
+BCI = [sys.executable, "-m", "bci_runtime"]
+STIMULATORS = ("rehastim2", "p24", "rehamove3", "relay")
+# Nothing but the supervisor stands between the decoder's wish to move and the next burst.
+_DEVICE = {
+    "current_ma": 20,
+    "max_current_ma": 30,
+    "control": "unprotected",
+    "min_rest_s": 0.2,
+    "max_burst_s": 30,
+}
+
+
+def always_moving(folder: Path) -> Path:
+    """A calibration whose thresholds are so low that it always decides to move."""
+    protocol = load_protocol("portable", {"cues.count": 20})
+    simulate_calibration(protocol, ParticipantSettings(drop=0.8), folder / "cued.xdf")
+    fit(protocol, folder / "cued.xdf").with_thresholds(1e-9, 1e-9).save(folder / "always.bci")
+    return folder / "always.bci"
+
+
+class Eeg(SimulatedSource):
+    """`trouble` is `lost`, `backlog`, `nan`, `railed` or empty."""
+
+    def __init__(self) -> None:
+        super().__init__(SimulationSettings())
+        self.stream = replace(self.stream, source_id=uuid4().hex)
+        self.trouble = ""
+
+    def read(self, timeout_s: float) -> Chunk | None:
+        trouble = self.trouble
+        if trouble == "backlog":
+            time.sleep(0.01)
+            return None
+        chunk = super().read(timeout_s)
+        if chunk and trouble in ("nan", "railed"):
+            chunk.samples[:, CHANNELS.index("C3")] = np.nan if trouble == "nan" else 187_500
+        return None if trouble == "lost" else chunk
+
+
+@dataclass
+class Rig:
+    stimulator: Any
+    amplifier: Any
+    """An `Eeg`, or the Cyton's emulator."""
+    processes: dict[str, psutil.Process]
+    folder: Path
+    keyboard: int
+
+
+def wait_for(condition: Callable[[], object], timeout_s: float) -> bool:
+    deadline = time.perf_counter() + timeout_s
+    while not condition() and time.perf_counter() < deadline:
+        time.sleep(0.005)
+    return bool(condition())
+
+
+@contextmanager
+def stimulating(calibration: Path, kind: str, cyton: bool = False) -> Iterator[Rig]:
+    """The session has a terminal, and draws its dashboard. Afterwards all its processes are killed."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        os.environ["BCI_RUNTIME_DIR"] = str(folder)  # `bci stop` must reach this session alone
+        stimulator = stack.enter_context(load_plugin("emulator", kind)())
+        (folder / "device.toml").write_text(
+            tomlkit.dumps({"driver": kind, "port": stimulator.address, **_DEVICE})
+        )
+        if cyton:
+            amplifier, person = (
+                stack.enter_context(load_plugin("emulator", "cyton")()),
+                Participant(ParticipantSettings()),
+            )
+            amplifier.input.signal = lambda n: person.generate(n)[
+                :, [CHANNELS.index(c) for c in CYTON_MONTAGE]
+            ]
+            source = ["--source", f"cyton:{amplifier.address}", "--labels", ",".join(CYTON_MONTAGE)]
+        else:
+            amplifier = Eeg()
+            stack.enter_context(Broadcast([amplifier], [{}], wait=True))
+            source = ["--source", f"lsl:source_id={amplifier.stream.source_id}"]
+        keyboard, terminal = os.openpty()
+        stack.callback(os.close, keyboard)
+        session = psutil.Popen(
+            [*BCI, "run", str(calibration), *source, "--device", "device.toml", "--arm", "--out", "session"],
+            cwd=folder,
+            env={**os.environ, "TERM": "xterm"},
+            preexec_fn=lambda: os.login_tty(terminal),
+        )
+        os.close(terminal)
+        screen = subprocess.Popen(
+            ["cat"], stdin=keyboard, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        everyone: list[psutil.Process] = [session]
+        stack.callback(screen.wait)
+        stack.callback(session.wait)
+        stack.callback(_kill, everyone)
+        wait_for(lambda: stimulator.on or session.poll() is not None, 60)
+        with suppress(psutil.NoSuchProcess):
+            everyone += session.children(recursive=True)
+        if not stimulator.on:
+            raise RuntimeError("The session did not begin to stimulate.")
+        workers = [child for child in everyone[1:] if "spawn_main" in " ".join(child.cmdline())]
+        workers.sort(key=lambda child: (child.create_time(), child.pid))
+        decoder, output, acquisition = workers
+        roles = {"output": output, "decoder": decoder, "acquisition": acquisition, "session": session}
+        yield Rig(stimulator, amplifier, roles, folder, keyboard)
+
+
+def _kill(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
