@@ -4,17 +4,17 @@ import os
 import re
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 STOP_KEYS = (" ", "escape")
 _NAMES = {"\x1b[A": "up", "\x1bOA": "up", "\xe0H": "up", "\x1b[B": "down", "\x1bOB": "down", "\xe0P": "down"}
 _NAMES |= {"\x1b": "escape", "\r": "enter", "\n": "enter"}
-_KEY = re.compile(r"\x1b\[[0-?]*[@-~]|\x1bO.|[\x00\xe0].|.", re.DOTALL)
+_KEY = re.compile(r"\x1b\[\[.|\x1b\[[0-?]*[@-~]|\x1bO.|[\x00\xe0].|.", re.DOTALL)
 
 if sys.platform == "win32":
     import msvcrt
-    import time
 
     def has_keyboard() -> bool:
         return bool(sys.stdin and sys.stdin.isatty())
@@ -54,6 +54,14 @@ else:
                     termios.tcsetattr(sys.stdin, termios.TCSAFLUSH, before)
 
     def _typed() -> str:
+        if not has_keyboard():
+            time.sleep(0.05)
+            return ""
+        with suppress(termios.error):
+            if (
+                termios.tcgetattr(sys.stdin)[3] & termios.ICANON
+            ):  # the shell has had it, as after Ctrl-Z and fg
+                tty.setcbreak(sys.stdin, termios.TCSANOW)
         if not select.select([sys.stdin], [], [], 0.05)[0]:
             return ""
         if not (data := os.read(sys.stdin.fileno(), 64)):

@@ -30,7 +30,7 @@ class Command:
 class Report:
     """Something on the wire, for the recording. A fault also switches everything off until it is re-armed."""
 
-    kind: Literal["sent", "ack", "fault"]
+    kind: Literal["sent", "ack", "heard", "fault"]
     what: str
     detail: dict[str, Any] = field(default_factory=dict)
 

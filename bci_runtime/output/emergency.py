@@ -67,8 +67,8 @@ def stop_all() -> tuple[int, int]:
     with ExitStack() as stack:
         calls = []
         for path in _folder().glob("*"):
-            port, _, token = path.name.removeprefix(_prefix()).partition("-")
-            if path.name.startswith(_prefix()) and port.isdecimal():
+            port, _, token = path.name.rpartition("@")[2].partition("-")
+            if port.isdecimal():  # under any host name, since a laptop's can change
                 line = stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
                 line.settimeout(_ANSWER_S)
                 with suppress(OSError, OverflowError):
@@ -76,12 +76,14 @@ def stop_all() -> tuple[int, int]:
                     line.send(token.encode())
                     calls.append((path, line))
         for path, line in calls:
+            ours = path.name.startswith(_prefix())
             try:
                 line.recv(64)
                 confirmed += 1
             except TimeoutError:
-                silent += 1
+                silent += ours
             except OSError:  # nobody listens: that session was killed
                 with suppress(OSError):
-                    path.unlink()
+                    if ours:
+                        path.unlink()
     return confirmed, silent

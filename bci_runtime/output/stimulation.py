@@ -70,11 +70,10 @@ class StimulatorSettings(Settings):
             ("min_ramp_s", self.min_ramp_s, "ramp_s", self.ramp_s),
             ("ramp_s", self.ramp_s, "max_burst_s", self.max_burst_s),
         ]
-        if self.control == "burst" and "burst_s" in self.model_fields_set:
-            limits += [
-                ("burst_s", self.burst_s, "max_burst_s", self.max_burst_s),
-                ("ramp_s", self.ramp_s, "burst_s", self.burst_s),
-            ]
+        if self.control == "burst":
+            limits.append(("ramp_s", self.ramp_s, "burst_s", self.burst_s))
+            if "burst_s" in self.model_fields_set:  # the default is simply cut to the limit
+                limits.append(("burst_s", self.burst_s, "max_burst_s", self.max_burst_s))
         for name, asked, limit, most in limits:
             if asked > most:
                 raise ValueError(f"{name} = {asked:g} is more than {limit} = {most:g}")

@@ -19,6 +19,7 @@ from bci_runtime.session.messages import Failed
 
 SPAWN = multiprocessing.get_context("spawn")
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+HUNG_S = 3.0
 _ORPHAN_GRACE_S = 2.0
 _starting = threading.Lock()
 
@@ -127,6 +128,10 @@ class Child:
             f"The {self.name} process ended unexpectedly.",
             "Check that the computer has free memory, and start again.",
         )
+
+
+def hung(name: str) -> BciError:
+    return BciError(f"The {name} process has hung.", "Close other programs, and start again.")
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from bci_runtime.output.devices import parse_device
 from bci_runtime.output.supervisor import EMERGENCY, Mode, OutputSettings, Supervisor, Verdict
 from bci_runtime.recordings.xdf_writer import COMMANDS
 from bci_runtime.session import messages as m
+from bci_runtime.session.children import HUNG_S, hung
 from bci_runtime.session.output_link import OutputLink
 from bci_runtime.session.recorder import Recorder
 from bci_runtime.settings import read_toml, update_toml
@@ -113,15 +114,20 @@ class CurrentFinder:
         return self.finding.felt_ma
 
     def _work(self) -> None:
+        unheard_s = 0.0
         try:
             with ExitStack() as ending:
                 ending.callback(self._recorder.close)
                 ending.callback(lambda: self._take(self._output.switch_off()))
                 while not self.fault and not self._stop.wait(_TURN_S):
-                    self._take(self._output.drain())
+                    messages = self._output.drain()
+                    unheard_s = 0.0 if messages else unheard_s + _TURN_S
+                    self._take(messages)
                     self._output.send(m.Recorded())
                     if self._output.gone:
                         self.fault = self.fault or self._output.death()
+                    elif unheard_s > HUNG_S:
+                        self.fault = hung("output")
         except OSError as error:
             self.fault = self.fault or cannot_write(self._recording, error)
 

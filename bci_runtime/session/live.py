@@ -16,7 +16,7 @@ from bci_runtime import __version__, clock
 from bci_runtime.acquisition.intake import SourceOptions
 from bci_runtime.calibration.archive import Calibration, as_calibration
 from bci_runtime.calibration.protocol import BREAK, END
-from bci_runtime.errors import BciError, InputError
+from bci_runtime.errors import InputError
 from bci_runtime.files import PathLike, dated_path, sha256_of
 from bci_runtime.output.devices import parse_device, the_stimulator
 from bci_runtime.output.stimulation import StimulatorSettings
@@ -24,7 +24,7 @@ from bci_runtime.output.supervisor import EMERGENCY, Supervisor
 from bci_runtime.recordings.xdf_writer import COMMANDS, CUES, DECISIONS
 from bci_runtime.session import decoder_process
 from bci_runtime.session.capture import Capture
-from bci_runtime.session.children import SPAWN, Child
+from bci_runtime.session.children import HUNG_S, SPAWN, Child, hung
 from bci_runtime.session.cue_plan import therapy_plan
 from bci_runtime.session.folder import SessionFolder
 from bci_runtime.session.interlock import NOT_ACCEPTED, WRONG_RATE, Interlock
@@ -45,7 +45,6 @@ from bci_runtime.session.status import Status
 from bci_runtime.session.stimulation_control import Check, StimulationControl
 from bci_runtime.session.tally import Tally
 
-_HUNG_S = 3.0
 _HISTORY = 240
 
 
@@ -258,8 +257,8 @@ class Session(Capture):
         self._unheard_s["output"] += waited_s
         self._unheard_s["decoder"] += waited_s * self._decoder_owes()
         for name, unheard_s in self._unheard_s.items():
-            if unheard_s > _HUNG_S + self._step_s + self.calibration.protocol.output.grace_s:
-                raise BciError(f"The {name} process has hung.", "Close other programs, and start again.")
+            if unheard_s > HUNG_S + self._step_s + self.calibration.protocol.output.grace_s:
+                raise hung(name)
 
     def _decoder_owes(self) -> bool:
         """Whether there are samples enough for a decision that has not come."""
@@ -323,7 +322,7 @@ class Session(Capture):
         unarmed = self._control.never_armed() if self._control and self._control.arming else None
         if fault := self._output.standing_fault() or (unarmed if self.outcome == "finished" else None):
             self._fail(fault)
-        messages += super()._dismiss_children() + self._decoder.dismiss(_HUNG_S)
+        messages += super()._dismiss_children() + self._decoder.dismiss(HUNG_S)
         if self._decoder.process.exitcode != 0:
             self._recorder.log("decoder_killed")
         if linger:

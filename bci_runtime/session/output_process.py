@@ -34,13 +34,28 @@ def main(link: Link, decoder: Connection | None, devices: Sequence[DeviceSpec], 
         stop_line = stack.enter_context(closing(StopLine(required=stimulates)))
         with OutputStage(devices) as stage:
             link.report(m.Ready())
-            loop = _Loop(link, decoder, stage, publisher, link.receive(), stimulates)
+            supervisor = _await_supervisor(link, stage, stop_line, stimulates)
+            loop = _Loop(link, decoder, stage, publisher, supervisor, stimulates)
             stack.callback(loop.pass_on_reports)
             try:
                 loop.run(stop_line)
             finally:
                 with suppress(BciError):  # leaving the stage switches off each device that still answers
                     loop.command(Verdict(Mode.DISARMED, ENDED))
+
+
+def _await_supervisor(link: Link, stage: OutputStage, stop_line: StopLine, stimulates: bool) -> Supervisor:
+    """The sources can take long to connect. Meanwhile a stimulator is kept in touch, and a stop counts."""
+    stopped = False
+    while not link.control.poll(_TICK_S):
+        stopped |= stop_line.called()
+        stop_line.confirm()
+        if stimulates:
+            stage.command(False, _REPEAT_S, 0.0)
+    supervisor: Supervisor = link.receive()
+    if stopped:
+        supervisor.trip(EMERGENCY, clock.now())
+    return supervisor
 
 
 def _dismiss(*_: object) -> None:

@@ -3,7 +3,7 @@
 import time
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from bci_drivers.framing import Codec, Frame
 from bci_drivers.serial_port import Line, open_port, read_waiting
@@ -12,6 +12,7 @@ from bci_runtime.output.contract import Command, Device, Report, StimulatorSetti
 
 _STATUS_EVERY_S = 0.09
 _REPEAT_STOP_S, _STOP_REPEATS = 0.04, 10
+_BUSY_S = 0.1  # how long a device may be busy with a stop that turns out to be one too many
 _PREPARE_S = 1.0  # high voltage takes its time, and nothing flows meanwhile
 
 
@@ -21,6 +22,16 @@ class Request:
     command: int
     data: bytes = b""
     detail: dict[str, Any] = field(default_factory=dict)
+
+
+class _Asked(NamedTuple):
+    request: Request
+    number: int
+    deadline: float
+    running: bool
+
+    def answered_by(self, frame: Frame) -> bool:
+        return (frame.number, frame.command) == (self.number, self.request.command + 1) and bool(frame.data)
 
 
 class SerialStimulator(Device):
@@ -47,7 +58,8 @@ class SerialStimulator(Device):
         """The keep-alive. It must have an ack, and must never start anything."""
 
     @abstractmethod
-    def problem_in_ack(self, request: Request, data: bytes) -> str: ...
+    def problem_in_ack(self, request: Request, data: bytes, running: bool) -> str:
+        """`running` is whether the device should have been stimulating when it answered."""
 
     @abstractmethod
     def problem_in_other(self, frame: Frame) -> str:
@@ -58,10 +70,11 @@ class SerialStimulator(Device):
         self.delivering: dict[int, float] | None = None
         """The currents last sent, until a stop."""
         self.prepared = False
-        self._wanted: dict[int, float] | None = None
-        self._expires = self._status_at = 0.0
-        self._stopping, self._faulted = True, False
-        self._awaited: tuple[Request, int, float] | None = None
+        self._level: float | None = None
+        self._expires = self._status_at = self._rising_since = self._busy_until = 0.0
+        self._connecting, self._stopping, self._faulted = True, True, False
+        self._awaited: _Asked | None = None
+        self._overtaken: _Asked | None = None
         self._count = 0
         self._repeats: list[float] = []
         """When to send a stop again, should its ack not have come by then."""
@@ -77,33 +90,33 @@ class SerialStimulator(Device):
         except BaseException:
             self._port.close()
             raise
-        # Silence is normal while a device starts.
-        self._faulted = False
-        self._reports = [report for report in self._reports if report.kind != "fault"]
+        self._connecting = False
 
     def apply(self, command: Command) -> None:
         self._expires = time.perf_counter() + command.ttl_s
         self._faulted &= command.on  # only a command to be off shows that the fault has been seen
         if command.on and not self._faulted:
-            self._wanted = self.settings.currents_ma(command.level)
+            self._level = command.level
         else:
             self._stop()
         self.poll()
 
     def poll(self) -> None:
-        late = self._awaited if self._awaited and time.perf_counter() > self._awaited[2] else None
+        now, awaited = time.perf_counter(), self._awaited  # before reading, so that our own delay is no fault
         try:
             frames = self._parser.feed(read_waiting(self._port))
         except OSError as error:
             raise self._unreachable(error) from error
         for frame in frames:
             self._take(frame)
-        if late and self._awaited is late:
-            self._awaited = None
-            self._fault(f"no answer to {late[0].name}")
-        if self._stopping and self._awaited and self._repeats and time.perf_counter() >= self._repeats[0]:
-            del self._repeats[0]
-            self.send(Frame(self._awaited[1], self.stop_request.command), self.stop_request.name)
+        if awaited and awaited is self._awaited:
+            if now > awaited.deadline:
+                self._awaited = None
+                self._line_fault(f"no answer to {awaited.request.name}")
+            elif self._stopping and self._repeats and now >= self._repeats[0]:
+                del self._repeats[0]
+                self._busy_until = now + _BUSY_S
+                self.send(Frame(awaited.number, awaited.request.command), awaited.request.name)
         if not self._awaited and (request := self._next_request()):
             self._ask(request)
 
@@ -113,7 +126,7 @@ class SerialStimulator(Device):
 
     def close(self) -> None:
         with self._port:
-            self._stop()
+            self._stop(even_if_off=True)
             if not self._stop_for_sure(2 * self.settings.ack_s):
                 raise BciError(
                     f"The {self.title} on {self.settings.port} did not confirm that it has stopped.",
@@ -131,17 +144,22 @@ class SerialStimulator(Device):
         now = time.perf_counter()
         if self._stopping:
             return self.stop_request
-        if now >= self._expires:  # the control loop has gone quiet, and so must the line
+        if now >= self._expires or now < self._busy_until:  # a quiet control loop means a quiet line
             return None
         status_due = now >= self._status_at + _STATUS_EVERY_S
-        if self._wanted and not self.prepared:
-            self.prepared = True
-            if request := self.prepare_request():
-                return request
-        # An update is sent only for a change: on a P24, a late one would start the pulses again.
-        if self._wanted and self._wanted != self.delivering and not (status_due and self.delivering):
-            self.delivering = self._wanted
-            return self.update_request(self._wanted)
+        if self._level is not None:
+            if not self.prepared:
+                self.prepared = True
+                if request := self.prepare_request():
+                    return request
+            if not self.delivering:  # however long the device took to get ready, the ramp starts here
+                self._rising_since = now
+            risen = (now - self._rising_since) / self.settings.ramp_s if self.settings.ramp_s else 1.0
+            wanted = self.settings.currents_ma(min(self._level, risen))
+            # An update is sent only for a change: on a P24, a late one would start the pulses again.
+            if wanted != self.delivering and not (status_due and self.delivering):
+                self.delivering = wanted
+                return self.update_request(wanted)
         if status_due:
             self._status_at = now
             return self.status_request()
@@ -152,22 +170,27 @@ class SerialStimulator(Device):
         self._count += 1
         self.send(Frame(number, request.command, request.data), request.name, **request.detail)
         patience_s = _PREPARE_S if self.prepared and not self.delivering else self.settings.ack_s
-        self._awaited = (request, number, time.perf_counter() + patience_s)
+        self._overtaken = self._awaited
+        self._awaited = _Asked(request, number, time.perf_counter() + patience_s, bool(self.delivering))
 
     def _take(self, frame: Frame) -> None:
         if not frame.intact:
-            problem = "a damaged reply"
-        elif self._awaited and frame[:2] == (self._awaited[1], self._awaited[0].command + 1) and frame.data:
-            request = self._awaited[0]
-            self._reports.append(
-                Report("ack", request.name, {"packet": frame.number, "data": frame.data.hex()})
-            )
-            problem = self.problem_in_ack(request, frame.data)
-            if not (problem and self._stopping):  # a refused stop is repeated
+            self._line_fault("a damaged reply")
+            return
+        detail = {"packet": frame.number, "data": frame.data.hex()}
+        if asked := next((a for a in (self._awaited, self._overtaken) if a and a.answered_by(frame)), None):
+            self._reports.append(Report("ack", asked.request.name, detail))
+            problem = self.problem_in_ack(asked.request, frame.data, asked.running)
+            if asked is self._awaited and not (problem and self._stopping):  # a refused stop is repeated
                 self._awaited, self._stopping = None, False
         else:
+            self._reports.append(Report("heard", f"command {frame.command}", detail))
             problem = self.problem_in_other(frame)
         if problem:
+            self._fault(problem)
+
+    def _line_fault(self, problem: str) -> None:
+        if not self._connecting:  # silence and noise are normal while a device starts
             self._fault(problem)
 
     def _fault(self, problem: str) -> None:
@@ -177,7 +200,7 @@ class SerialStimulator(Device):
 
     def _stop(self, even_if_off: bool = False) -> None:
         started = self.prepared
-        self._wanted, self.delivering, self.prepared = None, None, False
+        self._level, self.delivering, self.prepared = None, None, False
         if (started or even_if_off) and not self._stopping:
             self._stopping = True
             self._ask(self.stop_request)

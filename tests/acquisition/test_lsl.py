@@ -62,7 +62,7 @@ def test_a_fast_replay_arrives_whole_with_its_markers_in_place(simulated):
             with pytest.raises(EndOfStream):
                 until(lambda source=source, got=got: got.extend(filter(None, [source.read(0.1)])))
     samples, stamps, _ = (np.concatenate(part) for part in zip(*chunks, strict=True))
-    labels, times = (np.concatenate(part) for part in zip(*markers, strict=True))
+    labels, times, _ = (np.concatenate(part) for part in zip(*markers, strict=True))
     np.testing.assert_array_equal(samples, recording.samples)
     assert labels[:4, 0].tolist() == ["break", "rest", "move", "rest"]
     assert (times[:4] - stamps[0]) * 1000 == pytest.approx([0, 3, 9, 15], abs=1e-3)
@@ -87,4 +87,4 @@ def test_check_measures_loss_and_names_bad_channels():
     assert (first["true_rate_hz"], first["loss"]) == pytest.approx((125, 0.5), rel=0.06)
     assert second["true_rate_hz"] == pytest.approx(250, rel=0.01)
     assert [channel["verdict"] for channel in second["channels"]] == ["good", "railed", "good", "good"]
-    assert any(problem.startswith("Flat: C3") for problem in second["problems"])
+    assert any(problem.startswith("Railed: C3") for problem in second["problems"])

@@ -9,7 +9,17 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from tests.support import BCI, PATIENT_OUTPUT, device_file, emulator, events, posix_only, until
+from tests.support import (
+    BCI,
+    PATIENT_OUTPUT,
+    Amplifier,
+    device_file,
+    emulator,
+    events,
+    posix_only,
+    unique,
+    until,
+)
 
 PATIENT = [word for key, value in PATIENT_OUTPUT.items() for word in ("--set", f"{key}={value}")]
 
@@ -34,6 +44,14 @@ class Terminal:
     def sees(self, text):
         until(lambda: text.encode() in self.shown)
         self.shown = b""
+
+    def back_to_lines(self):
+        """As a shell leaves the terminal after Ctrl-Z and fg."""
+        import termios
+
+        modes = termios.tcgetattr(self._keyboard)
+        modes[3] |= termios.ICANON
+        termios.tcsetattr(self._keyboard, termios.TCSANOW, modes)
 
     def press_until(self, keys, condition):
         until(lambda: condition() or self.press(keys))
@@ -60,11 +78,12 @@ def test_a_arms_and_space_stops(portable_file, tmp_path):
         options = ["--device", device_file(tmp_path, "relay", relay.address), "--thresholds", "1e-9,1e-9"]
         with terminal(tmp_path, "run", portable_file, "--source", "sim", *options, *PATIENT) as screen:
             screen.sees("all 4 channels good")
-            screen.press("\x1b[A")  # the up arrow, which ends in an A
+            screen.press("\x1b[A\x1b[[A")  # the up arrow and F1, which end in an A
             for _ in range(10):
                 screen.sees("DISARMED")
             screen.press("a")
             screen.sees("STIMULATING")
+            screen.back_to_lines()
             screen.press(" ")
             screen.sees("FAULTED")
             screen.press("\x03")
@@ -100,7 +119,7 @@ def test_the_current_is_found_step_by_step_up_to_the_limit_and_saved(tmp_path):
 @posix_only
 def test_a_current_that_was_stopped_cannot_be_saved(bci, tmp_path):
     with emulator("p24") as device:
-        file = device_file(tmp_path, "p24", device.address, current_ma=None, ramp_s=5)
+        file = device_file(tmp_path, "p24", device.address, current_ma=None, ramp_s=5, burst_s=6)
         assert "needs a keyboard" in bci("find-current", file, status=2).stderr
         with terminal(tmp_path, "find-current", file) as screen:
             screen.sees("DISARMED")
@@ -134,3 +153,16 @@ def test_check_names_what_is_wrong_with_a_cyton(bci, start):
     assert report["loss"] == pytest.approx(0.02, abs=0.003)
     assert report["true_rate_hz"] == pytest.approx(250, rel=0.02)
     assert "It has: silent" in bci("emulate", "p24", "--fault", "rail", status=2).stderr
+
+
+def test_a_stop_while_the_source_is_still_awaited_counts(start, bci, portable_file, tmp_path):
+    with emulator("rehastim2") as device:
+        options = ["--device", device_file(tmp_path, "rehastim2", device.address), "--arm", "--wait", 60]
+        session = start(
+            "run", portable_file, "--source", f"lsl:{(name := unique())}", *options, "--duration", 3
+        )
+        until(lambda: len(device.frames) > 20)
+        bci("stop")
+        with Amplifier(name):
+            assert "not armed again: emergency stop" in session.communicate()[1]
+    assert not device.changes

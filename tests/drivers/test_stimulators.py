@@ -36,6 +36,29 @@ def test_rehastim2_packet_numbers_that_implementations_disagree_on_are_never_sen
     assert set(range(256)) - {frame.number for frame in far_end.frames} == {10, 15, 85, 129, 240}
 
 
+def test_the_ramp_starts_when_a_slow_device_is_ready():
+    with emulator("p24") as far_end, Driven(stimulator("p24", far_end.address)) as device:
+        device.until(True, lambda: far_end.on)  # at the full level from the first command on
+    assert next(r.detail["current_ma"] for r in device.reports if "current_ma" in r.detail) == {1: 0}
+
+
+def test_an_electrode_fault_in_an_ack_that_a_stop_overtook_still_counts():
+    with emulator("p24") as far_end:
+        device = Driven(stimulator("p24", far_end.address))
+        device.until(True, lambda: far_end.currents_ma == {1: 20})
+        withheld, write = [], far_end.write
+        far_end.inject("electrode")
+        until(lambda: not far_end.on)
+        far_end.write = withheld.append
+        device.until(True, lambda: withheld)
+        device.until(False, lambda: len(withheld) > 1)
+        far_end.write = write
+        write(b"".join(withheld))
+        with device:
+            device.until(False, lambda: device.faults)
+    assert "electrode" in device.faults[0]
+
+
 def test_a_p24_left_in_low_level_mode_is_taken_out_of_it():
     with emulator("p24") as far_end:
         far_end.status = Status.LOW_LEVEL

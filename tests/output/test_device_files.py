@@ -54,6 +54,7 @@ def test_the_example_stimulator_file_needs_this_persons_limit():
         ({"pulse_width_us": 450}, "more than max_pulse_width_us = 400"),
         ({"frequency_hz": 60}, "more than max_frequency_hz = 50"),
         ({"ramp_s": 0}, "min_ramp_s = 0.2 is more than ramp_s"),
+        ({"ramp_s": 4}, "more than burst_s = 3"),
         ({"burst_s": 11}, "more than max_burst_s = 10"),
         ({"max_burst_s": 600}, "'max_burst_s' cannot be 600"),
         ({"min_rest_s": 0}, "'min_rest_s' cannot be 0"),

@@ -76,7 +76,8 @@ def test_each_stop_holds_until_the_operator_arms_and_everything_is_recorded(
     recording = tmp_path / "s/recording.xdf"
     wire = events(recording, "device")
     assert [e["packet"] for e in wire if e["kind"] == "sent"] == [frame.number for frame in rehastim.frames]
-    assert (wire[-1]["kind"], max(e["current_ma"]["1"] for e in wire if "current_ma" in e)) == ("ack", 20)
+    assert [e["what"] for e in wire if e["kind"] == "ack"][-1] == "StopChannelListMode"
+    assert (max(e["current_ma"]["1"] for e in wire if "current_ma" in e)) == 20
     assert [e["by"] for e in events(recording, "stop")][:2] == ["operator", "bci stop"]
     assert any("emergency switch" in e["what"] for e in wire if e["kind"] == "fault")
     assert verify(tmp_path / "s").passed
@@ -90,8 +91,7 @@ def test_fixed_bursts_hold_the_decoder_lift_the_foot_and_end_at_the_dose_limit(a
             always_move, "sim:ankle=true", [f"led:{led.address}", file], out=tmp_path / "s", arm=True
         ) as session:
             until(lambda: "used up" in session.status().blocked)
-            session.arm()
-            until(lambda: "used up" in "".join(session.notes))
+            until(lambda: session.arm() or decisions_pass(session, 1) or "used up" in "".join(session.notes))
     assert (session.fault, p24.changes, led.changes) == (None, [True, False] * 2, [True, False] * 2)
     streams = xdf_streams(tmp_path / "s/recording.xdf")
     assert streams["simulated-ankle"]["time_series"].max() == pytest.approx(15, abs=2)

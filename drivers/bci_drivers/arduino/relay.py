@@ -25,13 +25,13 @@ class Relay(SerialStimulator):
     def status_request(self) -> Request:
         return Request("heartbeat", Code.HEARTBEAT)
 
-    def problem_in_ack(self, request: Request, data: bytes) -> str:
+    def problem_in_ack(self, request: Request, data: bytes, running: bool) -> str:
         if request.command != Code.OPEN and data[-1] & protocol.SWITCH:
             return "its emergency switch is pressed or not connected"
         if data[0] != protocol.DONE:
             return f"the command to {request.name} was refused"
-        if bool(data[-1] & protocol.CLOSED) != bool(self.delivering):
-            return "it has opened by itself" if self.delivering else "it is closed unasked"
+        if bool(data[-1] & protocol.CLOSED) != running:
+            return "it has opened by itself" if running else "it is closed unasked"
         return ""
 
     def problem_in_other(self, frame: Frame) -> str:

@@ -42,7 +42,7 @@ class P24(SerialStimulator):
             return Request("Ml_get_current_data", Code.KEEP_ALIVE, bytes([self._device]))
         return Request("Get_stim_status", Code.STATUS)
 
-    def problem_in_ack(self, request: Request, data: bytes) -> str:
+    def problem_in_ack(self, request: Request, data: bytes, running: bool) -> str:
         if request.command == Code.STOP and data[0] == protocol.NOT_INITIALISED:
             return ""
         if data[0] != protocol.DONE:

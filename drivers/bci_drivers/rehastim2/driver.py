@@ -35,11 +35,11 @@ class RehaStim2(SerialStimulator):
         # The Watchdog command has no ack, so it would not show a device that has gone silent.
         return Request("GetStimulationMode", Code.GET_MODE)
 
-    def problem_in_ack(self, request: Request, data: bytes) -> str:
+    def problem_in_ack(self, request: Request, data: bytes, running: bool) -> str:
         if data[0] != protocol.DONE:
             return f"{request.name} was refused: {protocol.RESULTS.get(data[0], f'error {data[0] - 256}')}"
-        if request.command == Code.GET_MODE and (data[1:] == bytes([Mode.STARTED])) != bool(self.delivering):
-            return "it has stopped by itself" if self.delivering else "it is running unasked"
+        if request.command == Code.GET_MODE and (data[1:] == bytes([Mode.STARTED])) != running:
+            return "it has stopped by itself" if running else "it is running unasked"
         return ""
 
     def problem_in_other(self, frame: Frame) -> str:
