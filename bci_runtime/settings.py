@@ -11,6 +11,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, Va
 from bci_runtime.errors import InputError, did_you_mean, listing
 from bci_runtime.files import write_whole
 
+_SOME_CODE_PAGE = "latin-1"  # it keeps every byte, which is enough for comments
+
 
 class Settings(BaseModel):
     """Frozen, and strict about names: a misspelt setting is an error."""
@@ -42,44 +44,47 @@ Names = Annotated[tuple[str, ...], BeforeValidator(split_names)]
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        text = _decode(path.read_bytes())
+        text, encoding = _decode(path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from error
     try:
-        return tomllib.loads(_with_newlines(text))
+        values = tomllib.loads(_with_newlines(text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}.",
             "Correct that line. Text needs straight quotes (single ones around a Windows path), "
             "and numbers a decimal point.",
         ) from error
+    if encoding == _SOME_CODE_PAGE and ascii(values) != repr(values):
+        raise InputError(f"{path} has text in an unknown encoding.", "Save it as UTF-8.")
+    return values
 
 
 def update_toml(path: Path, key: str, value: object) -> None:
-    """Change one setting, and keep the file's comments and layout."""
+    """Change one setting, and keep the file's comments, layout and encoding."""
     import tomlkit
 
     path = path.resolve()
-    text = _decode(path.read_bytes())
+    text, encoding = _decode(path.read_bytes())
     document = tomlkit.parse(_with_newlines(text))
     document[key] = value
-    write_whole(
-        path, document.as_string().replace("\n", "\r\n" if "\r\n" in text else "\n").encode(), overwrite=True
-    )
+    changed = document.as_string().replace("\n", "\r\n" if "\r\n" in text else "\n")
+    write_whole(path, changed.encode(encoding), overwrite=True)
 
 
 def _with_newlines(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes) -> tuple[str, str]:
     """Windows editors save UTF-16, UTF-8 with a byte-order mark, or their own code page."""
+    encoding = "utf-8-sig" if content.startswith(codecs.BOM_UTF8) else "utf-8"
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
+        encoding = "utf-16"
     try:
-        return content.decode("utf-8-sig")
+        return content.decode(encoding), encoding
     except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+        return content.decode(_SOME_CODE_PAGE), _SOME_CODE_PAGE
 
 
 def parse_overrides(pairs: Iterable[str]) -> dict[str, Any]:

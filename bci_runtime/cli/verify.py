@@ -13,7 +13,7 @@ def command(
     session: Annotated[Path, Argument(metavar="SESSION", help="The folder that `bci run` wrote.")],
     json: o.Json = False,
 ) -> None:
-    """Decode a session's raw data again, and compare every decision."""
+    """Decode a session again, and compare every decision."""
     from bci_runtime.console.terminal import progress_bars, say
     from bci_runtime.session.verify import verify
 

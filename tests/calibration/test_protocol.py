@@ -4,7 +4,7 @@ import pytest
 
 from bci_runtime import InputError
 from bci_runtime.calibration.protocol import Protocol, load_protocol
-from bci_runtime.settings import parse_overrides
+from bci_runtime.settings import parse_overrides, update_toml
 from tests.support import ROOT
 
 EXAMPLE = ROOT / "calibrations/example-protocol.toml"
@@ -20,12 +20,22 @@ def test_a_file_changes_only_what_it_names():
     assert protocol.min_channels == 0
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_files_saved_on_windows_read_the_same(tmp_path, encoding):
     (tmp_path / "p.toml").write_bytes(
         'preset = "portable"\r\n[cues]\r\nmove_text = "Fuß"\r\n'.encode(encoding)
     )
     assert load_protocol(tmp_path / "p.toml").cues.move_text == "Fuß"
+
+
+def test_a_code_page_is_kept_in_comments_and_not_guessed_in_text(tmp_path):
+    (path := tmp_path / "p.toml").write_bytes('# Fuß\r\npreset = "portable"\r\n'.encode("cp1252"))
+    update_toml(path, "step_s", 0.5)
+    assert path.read_bytes() == '# Fuß\r\npreset = "portable"\r\nstep_s = 0.5\r\n'.encode("cp1252")
+    assert load_protocol(path).step_s == 0.5
+    path.write_bytes('preset = "portable"\nname = "Fuß"'.encode("cp1252"))
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        load_protocol(path)
 
 
 def test_overrides_are_typed_as_a_shell_user_types_them():
