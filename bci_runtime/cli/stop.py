@@ -1,10 +1,9 @@
-from bci_runtime.cli import options as o
 from bci_runtime.cli.reporting import print_json
 from bci_runtime.errors import BciError
 from bci_runtime.output.emergency import stop_all
 
 
-def command(json: o.Json = False) -> None:
+def command(json: bool = False) -> None:
     """Emergency stop of every running session."""
     confirmed, silent = stop_all()
     if silent:

@@ -5,7 +5,6 @@ This module imports little, because its start-up time is part of the time to sto
 """
 
 import os
-import secrets
 import socket
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -28,7 +27,7 @@ class StopLine:
         self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.socket.bind(("127.0.0.1", 0))
         self.socket.setblocking(False)
-        self._token = secrets.token_hex(8)
+        self._token = os.urandom(8).hex()
         self._callers: list[tuple[str, int]] = []
         self._path = _folder() / f"{_prefix()}{self.socket.getsockname()[1]}-{self._token}"
         try:

@@ -1,0 +1,40 @@
+"""The commands. Each imports what it needs only when it runs, which keeps `--help` quick."""
+
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from bci_runtime import __version__
+
+_COMMANDS = (
+    "demo", "streams", "check", "calibrate", "fit", "find-current", "run", "stop", "replay", "decode",
+    "evaluate", "verify", "info", "emulate",
+)  # fmt: skip
+
+app = typer.Typer(
+    help="A real-time, closed-loop brain-computer interface runtime. Start with `bci demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for _name in _COMMANDS:
+    app.command(_name)(import_module(f"{__package__}.{_name.replace('-', '_')}").command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bci-runtime {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    pass
