@@ -1,5 +1,8 @@
 """Training models on chosen windows, and cross-validating them by cue."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
@@ -13,7 +16,7 @@ from bci_runtime.errors import InputError
 from bci_runtime.progress import Progress, track
 
 _REFERENCE_WINDOWS = 200  # neighbouring windows overlap, so more add time but no precision
-_BLOCK = 128  # windows at a time, to bound the memory of 64-channel covariances
+_BLOCK, _THREADS = 32, 4  # windows at a time, to bound the memory of 64-channel covariances
 
 
 def train(protocol: Protocol, examples: Examples, allowed: Array) -> dict[str, Model]:
@@ -56,10 +59,14 @@ def folds(examples: Examples, allowed: Array, count: int) -> list[Array]:
 def _vectors(examples: Examples, rows: Array, whiteners: Array | None) -> Array:
     width = to_vectors(examples.measures[:1], whiteners).shape[1]
     vectors = np.empty((len(rows), width))
-    for start in range(0, len(rows), _BLOCK):
-        vectors[start : start + _BLOCK] = to_vectors(
-            examples.measures[rows[start : start + _BLOCK]], whiteners
-        )
+
+    def fill(start: int) -> None:
+        block = slice(start, start + _BLOCK)
+        vectors[block] = to_vectors(examples.measures[rows[block]], whiteners)
+
+    # Windows are independent, so unlike BLAS's own threads these change no result.
+    with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as pool:
+        list(pool.map(fill, range(0, len(rows), _BLOCK)))
     return vectors
 
 
