@@ -14,7 +14,16 @@ CHECKS = (
     ("pytest", "--numprocesses", "3", "--dist", "worksteal", *sys.argv[1:]),
 )
 THOROUGH = (
-    ("pytest", "--quiet", "tests/output/test_supervisor.py", *BRANCHES, "--cov-fail-under", "100"),
+    (
+        "pytest",
+        "--quiet",
+        "tests/output/test_supervisor.py",
+        "-k",
+        "not runTest",
+        *BRANCHES,
+        "--cov-fail-under",
+        "100",
+    ),
     *[("python", "scripts/fault_campaign.py", "--short")] * (sys.platform == "linux"),
 )
 

@@ -18,12 +18,12 @@ def session(tmp_path):
     return shutil.copytree(STORED / "portable", tmp_path / "session")
 
 
-@pytest.mark.parametrize("preset", ["bci-fes", "move-rest", "portable"])
-def test_a_stored_session_still_verifies(preset):
-    result = verify(STORED / preset)
+@pytest.mark.parametrize("name", ["bci-fes", "move-rest", "portable", "burst", "continuous"])
+def test_a_stored_session_still_verifies(name):
+    result = verify(STORED / name)
     assert result.passed
-    assert result.decisions == json.loads((STORED / preset / "summary.json").read_text())["decisions"]
-    assert load_calibration(STORED / preset / "calibration.bci").protocol.name in preset_names()
+    assert result.decisions == json.loads((STORED / name / "summary.json").read_text())["decisions"]
+    assert load_calibration(STORED / name / "calibration.bci").protocol.name in preset_names()
 
 
 def test_verify_notices_one_changed_sample(session, bci):
