@@ -11,7 +11,7 @@ CHECKS = (
     ("mypy",),
     ("lint-imports",),
     # Most tests wait on real time, so three at once suit two cores.
-    ("pytest", "--numprocesses", "3", "--dist", "worksteal", *sys.argv[1:]),
+    ("pytest", "--numprocesses", "3", "--maxschedchunk", "1", *sys.argv[1:]),
 )
 THOROUGH = (
     (

@@ -32,6 +32,10 @@ settings.load_profile("seeded")
 DATA = Path(os.environ.get("BCI_TEST_DATA", ROOT.parent / "shared" / "data")).absolute()
 
 
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.get_closest_marker("long"))
+
+
 @pytest.fixture(autouse=True)
 def own_stop_line(tmp_path_factory, monkeypatch):
     """So that `bci stop` reaches this test's sessions alone."""

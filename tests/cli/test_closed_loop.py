@@ -15,6 +15,7 @@ from bci_runtime import load_calibration, read_recording
 from tests.support import free_endpoint, posix_only, unique, until, xdf_streams
 
 
+@pytest.mark.long
 def test_real_eeg_goes_over_lsl_and_the_led_follows_the_hand(real_data, bci, start, tmp_path):
     first, second, third = (real_data / f"eegmmidb/S001/S001R{run:02}.edf" for run in (3, 7, 11))
     name, endpoint = unique("eeg"), free_endpoint()
@@ -77,6 +78,7 @@ def test_real_eeg_goes_over_lsl_and_the_led_follows_the_hand(real_data, bci, sta
     assert live["r_best_lag"] == pytest.approx(json.loads(tested.stdout)["folds"][2]["r_best_lag"], abs=0.01)
 
 
+@pytest.mark.long
 def test_the_demo_needs_no_terminal_and_says_that_it_is_simulated(bci, tmp_path):
     shown = bci("demo").stdout
     (folder,) = (tmp_path / "sessions").iterdir()

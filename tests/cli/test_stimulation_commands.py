@@ -134,6 +134,7 @@ def test_a_current_that_was_stopped_cannot_be_saved(bci, tmp_path):
 @pytest.mark.parametrize(
     ("control", "latched"), [("unprotected", True), ("burst", False), ("continuous", False)]
 )
+@pytest.mark.long
 def test_a_strong_artifact_latches_the_demo_only_without_protection(bci, control, latched):
     options = ["--control", control, "--artifact", 100, "--set", "cues.count=40", *PATIENT]
     report = json.loads(bci("demo", "bci-fes", *options, "--json").stdout)

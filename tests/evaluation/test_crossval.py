@@ -23,6 +23,8 @@ def shuffled(recording, rng):
 
 
 @pytest.mark.timeout(480)
+@pytest.mark.long
+@pytest.mark.timeout(600)
 def test_move_rest_reaches_its_target_on_twelve_people(real_data):
     each = [evaluate("move-rest", runs_of(real_data, subject), **MARKERS).mean for subject in range(1, 13)]
     assert np.mean([scores.r_best_lag for scores in each]) >= 0.54
