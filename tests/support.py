@@ -73,7 +73,7 @@ def outlet(name, labels=PORTABLE, rate_hz=250, kind="EEG", unit="microvolts", so
 
 
 class Amplifier:
-    """Noise in real time. `mode` is good, silent, nan, flat, clipped or half; `lag_s` ages the stamps."""
+    """Live noise. `mode` is good, silent, nan, flat, clipped, noisy or half; `lag_s` ages the stamps."""
 
     def __init__(self, name=None, labels=PORTABLE, rate_hz=250, scale=10.0, **described):
         self.name = name or unique()
@@ -99,6 +99,8 @@ class Amplifier:
             chunk, mode = rng.normal(0, self._scale, self._shape).astype(np.float32), self.mode
             if mode in ("nan", "flat"):
                 chunk[:, 1] = np.nan if mode == "nan" else 187_500
+            if mode == "noisy":
+                chunk[:, 1] *= 100
             if mode == "clipped":
                 chunk[:, 1] = np.clip(chunk[:, 1], -5, 5)
             if mode != "silent" and (mode != "half" or count % 2):

@@ -137,6 +137,17 @@ def test_force_does_not_arm_on_a_bad_signal(always_move, rehastim, tmp_path):
     assert not rehastim.changes
 
 
+@pytest.mark.parametrize(("mode", "reason"), [("noisy", "C3 is noisy"), ("half", "rate is wrong")])
+def test_a_signal_that_goes_bad_while_armed_is_a_fault(always_move, rehastim, tmp_path, mode, reason):
+    never_move = always_move.with_thresholds(1 - 1e-9, 1 - 1e-9)
+    file = device_file(tmp_path, "rehastim2", rehastim.address)
+    with Amplifier() as eeg, Session(never_move, eeg.source, file, out=tmp_path / "s", arm=True) as session:
+        until(lambda: session.status().mode == "armed")
+        eeg.mode = mode
+        until(lambda: session.status().mode == "faulted")
+    assert reason in session.fault.cause
+
+
 def test_a_stop_before_arm_has_taken_effect_cancels_it(always_move, rehastim, tmp_path):
     file = device_file(tmp_path, "rehastim2", rehastim.address)
     with Session(always_move, "sim", file, out=tmp_path / "s", arm=True) as session:
