@@ -3,15 +3,22 @@
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from bci_runtime.errors import InputError, listing
+from bci_runtime.output.robot import Joint, RobotSettings
 from bci_runtime.output.stimulation import StimulatorSettings
 from bci_runtime.settings import Settings
 
-__all__ = ["Command", "Device", "Emulator", "Report", "Settings", "StimulatorSettings"]
+__all__ = [
+    "SETPOINT_S", "Command", "Device", "Emulator", "Joint", "Limits", "Report", "Robot", "RobotSettings",
+    "Settings", "StimulatorSettings",
+]  # fmt: skip
+
+SETPOINT_S = 0.01
+"""The time from one set of angles to the next, while a robot's joints move."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,16 @@ class Command:
     """A device that can keep time must switch off if no further command comes within this."""
     level: float = 1.0
     """The share of its set current that a stimulator gives."""
+    angles_deg: Mapping[str, float] | None = None
+    """For a robot: where these joints are to be. They also come while `on` is false, for as long as the
+    joints are braking. Without them, `on` is walk, and off is stop and hold."""
+
+
+class Limits(NamedTuple):
+    min_deg: float
+    max_deg: float
+    max_speed_deg_s: float
+    max_accel_deg_s2: float
 
 
 @dataclass(frozen=True)
@@ -52,6 +69,8 @@ class Device(ABC):
     settings_type: ClassVar[type[Settings]]
     address_key: ClassVar[str] = "port"
     """The setting that `KIND:ADDRESS` fills in."""
+    for_angles: ClassVar[str] = ""
+    """The kind of device that this one stands for when the decoder gives angles."""
 
     @abstractmethod
     def __init__(self, settings: Any) -> None:
@@ -62,7 +81,7 @@ class Device(ABC):
         """Must return or raise within about 0.1 s."""
 
     def poll(self) -> None:  # noqa: B027 - not every device answers
-        """Take in replies, without waiting. With a stimulator in the session, called every 10 ms."""
+        """Take in replies, without waiting. With a stimulator or a robot, called every 10 ms."""
 
     def reports(self) -> list[Report]:
         """What has happened since the last call. Also called after `close`."""
@@ -71,6 +90,19 @@ class Device(ABC):
     @abstractmethod
     def close(self) -> None:
         """Switch off and let go."""
+
+
+class Robot(Device):
+    """A device with joints, whose `settings_type` derives from `RobotSettings`. It is commanded at least ten
+    times a second, and keeps itself alive from those calls alone. Off means holding the pose: opening,
+    closing, a fault and silence must neither move a joint elsewhere nor let it go slack."""
+
+    limits: dict[str, Limits]
+    """The device's own, for each joint that it has. The device file can only narrow them."""
+    measured_deg: dict[str, float]
+    """The newest angle of each joint: finite, there from the start, and kept fresh by `apply` and `poll`."""
+    walks: bool = False
+    """Whether it has a gait of its own, for `on` without angles."""
 
 
 class Emulator(ABC):

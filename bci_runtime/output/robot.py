@@ -1,0 +1,47 @@
+"""What a robot's device file asks for, and the limits of its joints."""
+
+import math
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from bci_runtime.settings import Settings
+
+_RADIANS_BELOW = 3.2
+
+
+class Joint(Settings):
+    """What is left out here must come from the device."""
+
+    min_deg: float | None = Field(default=None, ge=-360, le=360)
+    max_deg: float | None = Field(default=None, ge=-360, le=360)
+    max_speed_deg_s: float | None = Field(default=None, ge=1, le=1000)
+    max_accel_deg_s2: float | None = Field(default=None, ge=1, le=20_000)
+    follows: str = ""
+    """The decoder's name for this joint, if it has another."""
+    walk_deg: tuple[float, ...] = ()
+    """Angles at even steps through one stride, for a state decoder."""
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> Self:
+        if self.min_deg is None or self.max_deg is None:
+            return self
+        if self.min_deg >= self.max_deg:
+            raise ValueError("min_deg must be below max_deg")
+        if max(abs(self.min_deg), abs(self.max_deg)) < _RADIANS_BELOW:
+            raise ValueError(
+                f"a range of {self.min_deg:g} to {self.max_deg:g} looks like radians; in degrees that is "
+                f"{math.degrees(self.min_deg):.0f} to {math.degrees(self.max_deg):.0f}"
+            )
+        return self
+
+
+class RobotSettings(Settings):
+    """A driver subclasses this, which alone puts it under arming and the joints' limits."""
+
+    joints: dict[str, Joint] = Field(default_factory=dict)
+    ease_s: float = Field(default=2.0, ge=0.2, le=30)
+    max_error_deg: float = Field(default=20.0, ge=1, le=90)
+    stride_s: float = Field(default=2.0, ge=0.5, le=30)
+    connect_s: float = Field(default=5.0, gt=0, le=60)
+    ack_s: float = Field(default=0.25, ge=0.1, le=1)
