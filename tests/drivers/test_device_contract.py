@@ -1,7 +1,6 @@
 """What every installed device driver must do, against its emulator. A new driver is tested here unasked."""
 
 from contextlib import suppress
-from importlib.metadata import entry_points
 
 import pytest
 import serial
@@ -9,9 +8,9 @@ import serial
 from bci_runtime import BciError, InputError
 from bci_runtime.output.contract import Command, StimulatorSettings
 from bci_runtime.plugins import load_plugin
+from tests.drivers.robots import DEVICES, ROBOTS, robot
 from tests.support import Driven, emulator, posix_only, stimulator, until
 
-DEVICES = sorted(entry_points(group="bci_runtime.devices").names)
 STIMULATORS = [k for k in DEVICES if issubclass(load_plugin("device", k).settings_type, StimulatorSettings)]
 FAULTS = [(k, fault) for k in STIMULATORS for fault in load_plugin("emulator", k).faults if fault != "unplug"]
 WORDS = {"switch": "emergency switch", "electrode": "electrode", "silent": "no answer", "refuse": "refused"}
@@ -20,11 +19,13 @@ WORDS = {"switch": "emergency switch", "electrode": "electrode", "silent": "no a
 def connect(kind, address, **settings):
     if kind in STIMULATORS:
         return stimulator(kind, address, **settings)
+    if kind in ROBOTS:
+        return robot(kind, address, **settings)
     driver = load_plugin("device", kind)
     return driver(driver.settings_type(**{driver.address_key: address, "connect_s": 30, **settings}))
 
 
-@pytest.mark.parametrize("kind", DEVICES)
+@pytest.mark.parametrize("kind", [kind for kind in DEVICES if kind not in ROBOTS])
 def test_it_opens_off_follows_commands_closes_off_and_opens_again(kind):
     with emulator(kind) as far_end:
         for _ in range(2):

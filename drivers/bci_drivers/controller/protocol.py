@@ -6,10 +6,12 @@ from typing import Any
 from bci_runtime.output.contract import Command
 
 VERSION = 1
+DRIVERS = {1: "zmq", 2: "exo"}
+"""The kind of device that speaks each version."""
 
 
-def encode(kind: str, **fields: object) -> bytes:
-    return json.dumps({"type": kind, "version": VERSION, **fields}).encode()
+def encode(kind: str, version: int = VERSION, **fields: object) -> bytes:
+    return json.dumps({"type": kind, "version": version, **fields}).encode()
 
 
 def encode_command(command: Command) -> bytes:
