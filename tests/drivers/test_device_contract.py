@@ -20,7 +20,7 @@ def connect(kind, address, **settings):
     if kind in STIMULATORS:
         return stimulator(kind, address, **settings)
     if kind in ROBOTS:
-        return robot(kind, address, **settings)
+        return robot(kind, address, ack_s=0.1, **settings)
     driver = load_plugin("device", kind)
     return driver(driver.settings_type(**{driver.address_key: address, "connect_s": 30, **settings}))
 

@@ -85,7 +85,8 @@ def test_a_jammed_joint_stays_where_it_was_stopped(kind, ending):
         elif ending == "close":
             moved.device.close()
         else:
-            (getattr(moved.device, "_link", None) or moved.device._bus).close()
+            for part in vars(moved.device).values():  # its port goes, and nothing is sent
+                getattr(part, "close", lambda: None)()
             robot(kind, far_end.address).close()
         until(lambda: not far_end.on)
         far_end.inject()
@@ -108,7 +109,7 @@ def assert_it_moves_only_after_off_and_on(far_end, moved):
 
 @pytest.mark.parametrize(("kind", "fault"), FAULTS)
 def test_a_fault_is_reported_and_nothing_moves_until_it_has_been_commanded_off_and_on(kind, fault):
-    with running(kind, ack_s=0.5 if fault in ("silent", "damage") else 1) as (far_end, moved):
+    with running(kind) as (far_end, moved):
         there = bent(moved, 5)
         moved.until(True, lambda: moved.at(there), there)
         far_end.inject(fault)
@@ -140,7 +141,7 @@ def test_nonsense_is_a_fault_and_is_not_sent(kind, wrong):
 
 @every_robot
 def test_without_commands_it_stops_by_itself_and_that_is_a_fault(kind):
-    with running(kind, **{"watchdog_s": 0.7} if kind == "dynamixel" else {}) as (far_end, moved):
+    with running(kind, **{"watchdog_s": 1} if kind == "dynamixel" else {}) as (far_end, moved):
         far_end.inject("jam")
         pose, there = far_end.angles_deg, bent(moved, 30)
         until(lambda: moved.send(False) or moved.turns(10, True, there) or far_end.on)

@@ -1,0 +1,1 @@
+"""ROBOTIS Dynamixel X-series servos on a serial bus."""
