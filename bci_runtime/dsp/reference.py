@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError, listing
 from bci_runtime.recordings.channels import bind_channels, present
@@ -37,8 +39,18 @@ def reference_channels(
     return [available[column] for column in bind_channels(reference, available, where, remedy)]
 
 
-def rereference(chunk: Array, columns: Array, reference_columns: Array) -> Array:
-    picked = chunk[:, columns]
-    if len(reference_columns):
-        picked -= chunk[:, reference_columns].sum(axis=1, keepdims=True) / len(reference_columns)
-    return picked
+class Reference:
+    """Picks `columns`, and subtracts the mean of `against` from those whose `share` is 1."""
+
+    def __init__(self, columns: Sequence[int], against: Sequence[int], share: Array) -> None:
+        self._columns, self._against = np.array(columns, dtype=int), np.array(against, dtype=int)
+        self._share = share / max(1, len(against))
+
+    def reset(self) -> None:
+        """A reference has no past."""
+
+    def process(self, chunk: Array) -> Array:
+        picked = chunk.take(self._columns, axis=1)
+        if len(self._against):
+            picked -= chunk.take(self._against, axis=1).sum(axis=1, keepdims=True) * self._share
+        return picked
