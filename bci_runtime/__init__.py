@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from bci_runtime.calibration.archive import load_calibration
+    from bci_runtime.calibration.cleaned import clean
     from bci_runtime.calibration.fitting import fit
     from bci_runtime.errors import BciError, InputError
     from bci_runtime.evaluation.crossval import evaluate
@@ -22,6 +23,7 @@ __all__ = [
     "BciError",
     "InputError",
     "Session",
+    "clean",
     "decode",
     "evaluate",
     "fit",
@@ -35,6 +37,7 @@ _HOMES = {
     "BciError": "errors",
     "InputError": "errors",
     "Session": "session.live",
+    "clean": "calibration.cleaned",
     "decode": "evaluation.offline",
     "evaluate": "evaluation.crossval",
     "fit": "calibration.fitting",

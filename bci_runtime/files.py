@@ -1,5 +1,6 @@
-"""Writing files without losing any."""
+"""Reading text as it was saved, and writing files without losing any."""
 
+import codecs
 import hashlib
 import os
 import re
@@ -12,6 +13,7 @@ from typing import TypeAlias
 from bci_runtime.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+SOME_CODE_PAGE = "latin-1"  # it keeps every byte
 
 
 def check_writable(
@@ -70,3 +72,18 @@ def dated_path(folder: Path, text: str, suffixes: Iterable[str] = ("",)) -> Path
 def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def with_newlines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode_text(content: bytes) -> tuple[str, str]:
+    """Windows editors save UTF-16, UTF-8 with a byte-order mark, or their own code page."""
+    encoding = "utf-8-sig" if content.startswith(codecs.BOM_UTF8) else "utf-8"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    try:
+        return content.decode(encoding), encoding
+    except UnicodeDecodeError:
+        return content.decode(SOME_CODE_PAGE), SOME_CODE_PAGE

@@ -1,6 +1,5 @@
 """Reading and checking typed settings: protocols and device files."""
 
-import codecs
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,9 +8,7 @@ from typing import Annotated, Any, TypeVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from bci_runtime.errors import InputError, did_you_mean, listing
-from bci_runtime.files import write_whole
-
-_SOME_CODE_PAGE = "latin-1"  # it keeps every byte, which is enough for comments
+from bci_runtime.files import SOME_CODE_PAGE, decode_text, with_newlines, write_whole
 
 
 class Settings(BaseModel):
@@ -44,18 +41,18 @@ Names = Annotated[tuple[str, ...], BeforeValidator(split_names)]
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        text, encoding = _decode(path.read_bytes())
+        text, encoding = decode_text(path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from error
     try:
-        values = tomllib.loads(_with_newlines(text))
+        values = tomllib.loads(with_newlines(text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}.",
             "Correct that line. Text needs straight quotes (single ones around a Windows path), "
             "and numbers a decimal point.",
         ) from error
-    if encoding == _SOME_CODE_PAGE and ascii(values) != repr(values):
+    if encoding == SOME_CODE_PAGE and ascii(values) != repr(values):
         raise InputError(f"{path} has text in an unknown encoding.", "Save it as UTF-8.")
     return values
 
@@ -65,26 +62,11 @@ def update_toml(path: Path, key: str, value: object) -> None:
     import tomlkit
 
     path = path.resolve()
-    text, encoding = _decode(path.read_bytes())
-    document = tomlkit.parse(_with_newlines(text))
+    text, encoding = decode_text(path.read_bytes())
+    document = tomlkit.parse(with_newlines(text))
     document[key] = value
     changed = document.as_string().replace("\n", "\r\n" if "\r\n" in text else "\n")
     write_whole(path, changed.encode(encoding), overwrite=True)
-
-
-def _with_newlines(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode(content: bytes) -> tuple[str, str]:
-    """Windows editors save UTF-16, UTF-8 with a byte-order mark, or their own code page."""
-    encoding = "utf-8-sig" if content.startswith(codecs.BOM_UTF8) else "utf-8"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    try:
-        return content.decode(encoding), encoding
-    except UnicodeDecodeError:
-        return content.decode(_SOME_CODE_PAGE), _SOME_CODE_PAGE
 
 
 def parse_overrides(pairs: Iterable[str]) -> dict[str, Any]:

@@ -25,9 +25,8 @@ import zmq
 from bci_runtime import clock
 from bci_runtime.acquisition.lsl_config import keep_lsl_local
 from bci_runtime.acquisition.lsl_outlet import open_outlet
-from bci_runtime.calibration.protocol import load_protocol, preset_names
-from bci_runtime.console.results import show_table
-from bci_runtime.console.terminal import say
+from bci_runtime.calibration.protocol import Protocol, load_protocol, preset_names
+from bci_runtime.console.terminal import say, show_table
 from bci_runtime.recordings.model import Stream
 from bci_runtime.recordings.xdf_writer import CUES, XdfWriter, text_row
 from bci_runtime.simulation.participant import CHANNELS
@@ -122,7 +121,7 @@ def main() -> None:
         folder = Path(name)
         write_recording(folder / "noise.xdf")
         for number, (preset, everything) in enumerate(
-            [*((p, False) for p in preset_names()), ("move-rest", True)]
+            [*((p, False) for p in preset_names(Protocol)), ("move-rest", True)]
         ):
             calibration = folder / f"{number}.bci"
             fit = [*BCI, "fit", preset, str(folder / "noise.xdf"), "--out", str(calibration)]

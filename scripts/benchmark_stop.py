@@ -18,8 +18,7 @@ import numpy as np
 from rig import BCI, STIMULATORS, Rig, always_moving, stimulating, wait_for
 
 from bci_runtime.acquisition.lsl_config import keep_lsl_local
-from bci_runtime.console.results import show_table
-from bci_runtime.console.terminal import say
+from bci_runtime.console.terminal import say, show_table
 from bci_runtime.output.emergency import stop_all
 
 TARGET_MS, REPEATS = 20.0, 8

@@ -26,8 +26,7 @@ import psutil
 from rig import STIMULATORS, Rig, always_moving, stimulating, wait_for
 
 from bci_runtime.acquisition.lsl_config import keep_lsl_local
-from bci_runtime.console.results import show_table
-from bci_runtime.console.terminal import progress_bars, say
+from bci_runtime.console.terminal import progress_bars, say, show_table
 from bci_runtime.output.emergency import stop_all
 
 LIMIT_S = 0.5

@@ -19,6 +19,7 @@ import tomlkit
 from bci_runtime import fit
 from bci_runtime.acquisition.contract import Chunk
 from bci_runtime.acquisition.lsl_outlet import Broadcast
+from bci_runtime.calibration.archive import Calibration
 from bci_runtime.calibration.protocol import load_protocol
 from bci_runtime.plugins import load_plugin
 from bci_runtime.session.rehearsal import CYTON_MONTAGE, simulate_calibration
@@ -41,7 +42,9 @@ def always_moving(folder: Path) -> Path:
     """A calibration whose thresholds are so low that it always decides to move."""
     protocol = load_protocol("portable", {"cues.count": 20})
     simulate_calibration(protocol, ParticipantSettings(drop=0.8), folder / "cued.xdf")
-    fit(protocol, folder / "cued.xdf").with_thresholds(1e-9, 1e-9).save(folder / "always.bci")
+    calibration = fit(protocol, folder / "cued.xdf")
+    assert isinstance(calibration, Calibration)
+    calibration.with_thresholds(1e-9, 1e-9).save(folder / "always.bci")
     return folder / "always.bci"
 
 

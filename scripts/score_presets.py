@@ -9,9 +9,9 @@ import argparse
 from pathlib import Path
 
 from bci_runtime import evaluate, read_recording
-from bci_runtime.calibration.protocol import preset_names
-from bci_runtime.console.results import show_scores, show_table
-from bci_runtime.console.terminal import progress_bars, say
+from bci_runtime.calibration.protocol import Protocol, preset_names
+from bci_runtime.console.results import show_scores
+from bci_runtime.console.terminal import progress_bars, say, show_table
 from bci_runtime.evaluation.scores import Scores, mean_scores
 from bci_runtime.progress import track
 
@@ -22,7 +22,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--subjects", type=int, nargs="+", default=range(1, 13), help="default: 1 to 12")
-    parser.add_argument("--presets", nargs="+", default=preset_names(), choices=preset_names())
+    parser.add_argument(
+        "--presets", nargs="+", default=preset_names(Protocol), choices=preset_names(Protocol)
+    )
     arguments = parser.parse_args()
     files = {path.name: path for path in arguments.folder.rglob("S*.edf")}
     names = {f"S{number:03}": [f"S{number:03}R{run:02}.edf" for run in RUNS] for number in arguments.subjects}
@@ -34,7 +36,9 @@ def main() -> None:
         for subject in track(list(names), "People", progress):
             recordings = [read_recording(files[name]) for name in names[subject]]
             for preset, results in scores.items():
-                results.append(evaluate(preset, recordings, move="T1,T2", rest="T0").mean)
+                mean = evaluate(preset, recordings, move="T1,T2", rest="T0").mean
+                assert isinstance(mean, Scores)
+                results.append(mean)
 
     means = {preset: mean_scores(results) for preset, results in scores.items()}
     say("Correlation at the best lag, leaving one run out\n", "bold")

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from bci_drivers.firmata.emulator import FirmataEmulator
 from bci_runtime import fit, read_recording
 from bci_runtime.acquisition.lsl_config import keep_lsl_local
-from bci_runtime.calibration.protocol import load_protocol, preset_names
+from bci_runtime.calibration.protocol import Protocol, load_protocol, preset_names
 from bci_runtime.session.rehearsal import simulate_calibration
 from bci_runtime.simulation.participant import ParticipantSettings
 from tests.support import BCI, ROOT, give_up
@@ -70,7 +70,7 @@ def simulated(simulated_file):
 
 @pytest.fixture(scope="session")
 def calibrations(simulated):
-    return {name: fit(name, simulated) for name in preset_names()}
+    return {name: fit(name, simulated) for name in preset_names(Protocol)}
 
 
 @pytest.fixture(scope="session")

@@ -2,25 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from bci_runtime.arrays import Array
+from bci_runtime.calibration.artifacts import fit_cleaning
 from bci_runtime.calibration.cues import Cue, check_markers, cue_of, find_cues
 from bci_runtime.calibration.protocol import BREAK, END, Protocol
+from bci_runtime.calibration.signals import channels_and_inputs, check_compatible, columns_of, shared_channels
+from bci_runtime.dsp.cleaning import Cleaning
 from bci_runtime.dsp.front_end import FrontEnd, segments
-from bci_runtime.dsp.quality import typical_rms_uv
-from bci_runtime.errors import InputError, listing
+from bci_runtime.errors import listing
 from bci_runtime.progress import Progress, track
-from bci_runtime.recordings.channels import bind_channels, channel_key, present
-from bci_runtime.recordings.model import Recording, Signal, Stream
+from bci_runtime.recordings.model import Recording, Signal
 
 
 @dataclass(frozen=True, eq=False)
 class Examples:
     """Each array has one row per window. Windows are in order of recording, then time."""
 
-    channels: tuple[str, ...]
+    cleaning: Cleaning
     signals: tuple[Signal, ...]
     cues: tuple[tuple[int, Cue], ...]
     """Every cue, with the index of its recording."""
@@ -45,41 +47,26 @@ class Examples:
             apart[same] &= first == np.searchsorted(held, ends + self.window + margin)
         return apart
 
-    def rms_uv(self, recordings: Sequence[int]) -> Array:
-        each = [
-            typical_rms_uv(signal.samples, _columns(self.channels, signal), signal.stream.rate_hz)
-            for signal in (self.signals[index] for index in recordings)
-        ]
-        return np.asarray(np.median(each, axis=0))
-
-
-def choose_channels(protocol: Protocol, stream: Stream, where: str) -> list[str]:
-    wanted: Sequence[str] = list({channel_key(name): name for name in protocol.channels}.values())
-    if [name.lower() for name in wanted] == ["all"]:
-        # Trigger channels carry the cues, and a decoder would read them instead of the brain.
-        voltages = [c for c, unit in zip(stream.channels, stream.units, strict=False) if unit == "microvolts"]
-        wanted = voltages or stream.channels
-    elif 0 < protocol.min_channels <= len(found := present(wanted, stream.channels)):
-        wanted = found
-    remedy = "Choose from those with --channels NAME,... or --channels all."
-    bind_channels(wanted, stream.channels, where, remedy)
-    return list(wanted)
-
 
 def collect_examples(
-    protocol: Protocol, recordings: Sequence[Recording], stream: str | None, progress: Progress | None
+    protocol: Protocol,
+    recordings: Sequence[Recording],
+    stream: str | None,
+    progress: Progress | None,
+    unseen: tuple[int, int, int] = (-1, 0, 0),
 ) -> Examples:
+    """The artifact stages learn nothing from `unseen`: a recording's index, a first and a last sample."""
     signals = [recording.signal(stream) for recording in recordings]
-    _check_compatible(recordings, signals)
+    check_compatible(recordings, signals)
     check_markers(recordings, protocol.cues)
-    channels, notes = _usable_channels(protocol, recordings, signals)
-    rate_hz = signals[0].stream.rate_hz
+    cleaning, notes = _fit_cleaning(protocol, recordings, signals, unseen)
+    channels, rate_hz = cleaning.inputs, signals[0].stream.rate_hz
     cues: list[tuple[int, Cue]] = []
     measures: list[Array] = []
     rows: list[tuple[int, int, int, int, bool]] = []
     for index, signal in enumerate(signals):
         own = find_cues(recordings[index].events, signal.sample_at, len(signal.samples), protocol.cues)
-        front_end = FrontEnd(protocol, rate_hz, len(channels))
+        front_end = FrontEnd(protocol, rate_hz, len(channels), cleaning)
         ends, measured = _measure(
             front_end, signal, channels, f"Filtering {recordings[index].name}", progress
         )
@@ -94,7 +81,7 @@ def collect_examples(
     notes += _cut_cues(protocol, [cue for _, cue in cues])
     notes += [note for item in recordings for note in item.notes]
     return Examples(
-        channels=tuple(channels),
+        cleaning=cleaning,
         signals=tuple(signals),
         cues=tuple(cues),
         window=front_end.window,
@@ -108,10 +95,30 @@ def collect_examples(
     )
 
 
+def _fit_cleaning(
+    protocol: Protocol,
+    recordings: Sequence[Recording],
+    signals: Sequence[Signal],
+    unseen: tuple[int, int, int],
+) -> tuple[Cleaning, list[str]]:
+    shared, notes = shared_channels(protocol, recordings, signals)
+    channels, inputs, dead = channels_and_inputs(protocol, shared, signals)
+    stretches = []
+    for index, signal in enumerate(signals if protocol.artifacts.learns else []):
+        first, last = unseen[1:] if index == unseen[0] else (0, 0)
+        edges = sorted({0, *signal.breaks, first, last, len(signal.samples)})
+        columns = columns_of(inputs, signal)
+        stretches += [signal.samples[a:b, columns] for a, b in pairwise(edges) if not first <= a < last]
+    cleaning, learnt = fit_cleaning(
+        protocol.artifacts, stretches, signals[0].stream.rate_hz, inputs, channels
+    )
+    return cleaning, [*dead, *notes, *learnt]
+
+
 def _measure(
-    front_end: FrontEnd, signal: Signal, channels: list[str], task: str, progress: Progress | None
+    front_end: FrontEnd, signal: Signal, channels: Sequence[str], task: str, progress: Progress | None
 ) -> tuple[list[int], list[Array]]:
-    columns, ends, measures = _columns(channels, signal), [], []
+    columns, ends, measures = columns_of(channels, signal), [], []
     for start, end in track(segments(signal), task, progress):
         if start in signal.breaks:
             front_end.restart()
@@ -120,56 +127,6 @@ def _measure(
                 ends.append(tick.sample)
                 measures.append(tick.measure)
     return ends, measures
-
-
-def _columns(channels: Sequence[str], signal: Signal) -> list[int]:
-    return bind_channels(channels, signal.stream.channels, signal.stream.name, "")
-
-
-def _check_compatible(recordings: Sequence[Recording], signals: Sequence[Signal]) -> None:
-    if not recordings:
-        raise InputError("No recording was given.", "Give at least one.")
-    for index, (recording, signal) in enumerate(zip(recordings, signals, strict=True)):
-        if not same_rate(signal.stream.rate_hz, signals[0].stream.rate_hz):
-            raise InputError(
-                f"{recording.name} is sampled at {signal.stream.rate_hz:g} Hz, "
-                f"but {recordings[0].name} at {signals[0].stream.rate_hz:g} Hz.",
-                "Use recordings of one sampling rate.",
-            )
-        if any(
-            np.array_equal(signal.samples, earlier.samples, equal_nan=True) for earlier in signals[:index]
-        ):
-            raise InputError(
-                f"{recording.name} repeats the samples of another recording.",
-                "Give each recording once: a copy would be tested on itself, and score too well.",
-            )
-
-
-def same_rate(one_hz: float, other_hz: float) -> bool:
-    return abs(one_hz - other_hz) <= 1e-4 * other_hz  # files round rates to a few digits
-
-
-def _usable_channels(
-    protocol: Protocol, recordings: Sequence[Recording], signals: Sequence[Signal]
-) -> tuple[list[str], list[str]]:
-    each = [choose_channels(protocol, s.stream, r.name) for r, s in zip(recordings, signals, strict=True)]
-    shared = [name for name in each[0] if all(present([name], others) for others in each[1:])]
-    dead = [name for name in shared if any(_is_dead(s.samples[:, _columns([name], s)[0]]) for s in signals)]
-    channels = [name for name in shared if name not in dead]
-    if not channels:
-        raise InputError(
-            "No chosen channel carries a signal in every recording.",
-            "Check the electrodes with `bci check`, or choose others with --channels.",
-        )
-    notes = [f"Left out because they are flat or not finite: {listing(dead)}."] * bool(dead)
-    if protocol.min_channels and len(shared) < len(protocol.channels):
-        notes.append(f"{len(shared)} of the protocol's {len(protocol.channels)} channels are present.")
-    return channels, notes
-
-
-def _is_dead(values: Array) -> bool:
-    stretches = np.array_split(values, max(1, min(100, len(values) // 64)))
-    return bool(np.mean([not (np.isfinite(part).all() and np.ptp(part) > 0) for part in stretches]) > 0.5)
 
 
 def _cut_cues(protocol: Protocol, cues: Sequence[Cue]) -> list[str]:

@@ -1,17 +1,18 @@
 """A protocol: the cues, the channels, the decoder and how it is validated."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
+from bci_runtime.calibration.common_settings import CommonSettings, laid_over
+from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.decoders.smoothing import SmoothingSettings
 from bci_runtime.dsp.front_end import FrontEndSettings
 from bci_runtime.errors import InputError, did_you_mean, listing
 from bci_runtime.files import PathLike
-from bci_runtime.output.supervisor import OutputSettings
-from bci_runtime.settings import Names, Settings, merge, read_toml, validate
+from bci_runtime.settings import Names, Settings, read_toml, validate
 
 _PRESETS = Path(__file__).parent / "presets"
 MOVE, REST, BREAK, END = "move", "rest", "break", "end"
@@ -34,12 +35,6 @@ class CueSettings(Settings):
         if both := set(self.move) & set(self.rest):
             raise ValueError(f"the marker {listing(sorted(both))} cannot be both move and rest")
         return self
-
-
-class TherapySettings(Settings):
-    count: int = Field(default=10, ge=2, le=10_000)
-    duration_s: float = Field(default=10.0, gt=0)
-    break_s: float = Field(default=30.0, ge=0)
 
 
 class ClassifierSettings(Settings):
@@ -71,18 +66,14 @@ class ValidationSettings(Settings):
         return self
 
 
-class Protocol(FrontEndSettings):
-    name: str
-    channels: Names = Field(min_length=1)
-    min_channels: int = Field(default=0, ge=0)
-    """0 asks for all the `channels`; otherwise those present are used, if there are this many."""
+class Protocol(CommonSettings, FrontEndSettings):
+    """Of a move-or-rest decoder."""
+
     cues: CueSettings = CueSettings()
-    therapy: TherapySettings = TherapySettings()
     classifier: ClassifierSettings = ClassifierSettings()
     smoothing: SmoothingSettings = SmoothingSettings()
     thresholds: ThresholdSettings = ThresholdSettings()
     validation: ValidationSettings = ValidationSettings()
-    output: OutputSettings = OutputSettings()
 
     @model_validator(mode="after")
     def _cues_hold_a_window(self) -> Self:
@@ -91,39 +82,66 @@ class Protocol(FrontEndSettings):
         return self
 
     @property
+    def settling_s(self) -> float:
+        """How much good signal comes before the first decision."""
+        return self.window_s + self.warm_up_s
+
+    @property
     def memory_s(self) -> float:
         """How far back the samples behind one P(move) reach."""
         return self.window_s + (self.smoothing.decisions - 1) * self.step_s
 
-    def changed(self, changes: Mapping[str, Any]) -> "Protocol":
-        return validate(Protocol, _laid_over(self.model_dump(), changes), "the protocol")
+
+AnyProtocol: TypeAlias = Protocol | JointProtocol
 
 
-def preset_names() -> list[str]:
-    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+def preset_names(kind: type[AnyProtocol] | None = None) -> list[str]:
+    names = sorted(path.stem for path in _PRESETS.glob("*.toml"))
+    return [name for name in names if kind is None or protocol_type(_preset(name)) is kind]
+
+
+def protocol_type(values: Mapping[str, Any]) -> type[Protocol] | type[JointProtocol]:
+    return JointProtocol if "decoder" in values else Protocol
 
 
 def load_protocol(
-    protocol: Protocol | PathLike,
+    protocol: AnyProtocol | PathLike,
     settings: Mapping[str, Any] | None = None,
     *,
     move: str | Sequence[str] | None = None,
     rest: str | Sequence[str] | None = None,
     channels: str | Sequence[str] | None = None,
-) -> Protocol:
+    joints: str | Sequence[str] | None = None,
+) -> AnyProtocol:
     """A preset by name or a TOML file, with dotted `settings` laid over it."""
-    if not isinstance(protocol, Protocol):
-        protocol = validate(Protocol, _read(str(protocol)), f"the protocol {protocol}")
-    shortcuts = {"cues.move": move, "cues.rest": rest, "channels": channels}
-    return protocol.changed({**(settings or {}), **{k: v for k, v in shortcuts.items() if v is not None}})
+    if not isinstance(protocol, Protocol | JointProtocol):
+        values = _read(str(protocol))
+        protocol = validate(protocol_type(values), values, f"the protocol {protocol}")
+    shortcuts = {"cues.move": move, "cues.rest": rest, "channels": channels, "targets.joints": joints}
+    changes = {**(settings or {}), **{k: v for k, v in shortcuts.items() if v is not None}}
+    check_suits(protocol, changes)
+    return protocol.changed(changes)
+
+
+def check_suits(protocol: AnyProtocol, keys: Iterable[str]) -> None:
+    """Refuse what belongs to the other kind of decoder."""
+    tables = {key.partition(".")[0] for key in keys}
+    if isinstance(protocol, JointProtocol) and tables & {"cues", "thresholds"}:
+        raise InputError(
+            f"{protocol.name} decodes joint angles, so it has no move and rest cues, and no thresholds.",
+            "Give its kinematics with --targets and --joints.",
+        )
+    if isinstance(protocol, Protocol) and tables & {"targets", "task", "adaptation"}:
+        raise InputError(
+            f"{protocol.name} tells move from rest, so it has no joints, targets, task or adaptation.",
+            f"For joint angles, choose from: {listing(preset_names(JointProtocol))}.",
+        )
 
 
 def _read(name: str) -> dict[str, Any]:
     if name in preset_names() or not Path(name).is_file():
         return _preset(name)
-    values = read_toml(Path(name))
-    base = _preset(str(values.pop("preset"))) if "preset" in values else {}
-    return _laid_over(base, {"name": Path(name).stem, **values})
+    return _on_its_preset(Path(name))
 
 
 def _preset(name: str) -> dict[str, Any]:
@@ -132,9 +150,10 @@ def _preset(name: str) -> dict[str, Any]:
             f"'{name}' is neither a preset nor a protocol file.",
             f"{did_you_mean(name, preset_names())}The presets are: {listing(preset_names())}.",
         )
-    return {"name": name, **read_toml(_PRESETS / f"{name}.toml")}
+    return _on_its_preset(_PRESETS / f"{name}.toml")
 
 
-def _laid_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    # Whoever names channels means each of them, whatever the preset would have put up with.
-    return merge(base, {"min_channels": 0, **changes} if "channels" in changes else changes)
+def _on_its_preset(path: Path) -> dict[str, Any]:
+    values = read_toml(path)
+    base = _preset(str(values.pop("preset"))) if "preset" in values else {}
+    return laid_over(base, {"name": path.stem, **values})

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_runtime.arrays import Array
+from bci_runtime.dsp.bad_data import FLAT_S, runs
 from bci_runtime.dsp.cleaning import Cleaner, Stage
 
-_FLAT_S = 0.25  # as in the front end
 _SHORTEST_S = 2.0
 _CHUNK = 4096
 
@@ -17,7 +17,7 @@ def unusable(stretch: Array, rate_hz: float) -> Array:
     found = np.asarray(~(np.abs(stretch) < 1e12))
     for column in range(stretch.shape[1]):
         repeats = stretch[1:, column] == stretch[:-1, column]
-        for start, end in runs(repeats, max(2, round(_FLAT_S * rate_hz))):
+        for start, end in runs(repeats, max(2, round(FLAT_S * rate_hz))):
             found[start : end + 1, column] = True
     return found
 
@@ -34,12 +34,6 @@ def usable_pieces(stretches: Sequence[Array], columns: Sequence[int], rate_hz: f
         good = usable_rows(picked, rate_hz)
         pieces += [picked[start:end] for start, end in runs(good, round(_SHORTEST_S * rate_hz))]
     return pieces
-
-
-def runs(mask: Array, shortest: int) -> Array:
-    """Start and end of each run of true values."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-    return edges[edges[:, 1] - edges[:, 0] >= shortest]
 
 
 def thin_out(pieces: Sequence[Array], rate_hz: float, most_s: float) -> list[Array]:

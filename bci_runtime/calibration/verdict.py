@@ -31,6 +31,10 @@ class Validation:
         return self._accurate and self._beyond_luck
 
     @property
+    def brief(self) -> str:
+        return f"{self.accuracy:.1%}"
+
+    @property
     def verdict(self) -> str:
         told = (
             f"told move from rest in {self.accuracy:.1%} of {self.move_cues + self.rest_cues} cues "

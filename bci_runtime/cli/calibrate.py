@@ -19,6 +19,14 @@ def command(
         Option(metavar="FILE.bci", help="By default in calibrations/. The recording goes beside it."),
     ] = None,
     channels: o.Channels = None,
+    task: Annotated[
+        str | None, Option(metavar="KIND", help="For joints: treadmill, sit-stand or start-stop.")
+    ] = None,
+    targets: Annotated[
+        str | None, Option(metavar="FILE", help="Where another program will write the joints.")
+    ] = None,
+    joints: o.Joints = None,
+    sync: o.Sync = None,
     thresholds: o.Thresholds = None,
     settings: o.Set = None,
     labels: o.Labels = "",
@@ -31,52 +39,60 @@ def command(
     """Show cues, record, fit, and give a verdict."""
     from bci_runtime.acquisition.intake import SourceOptions
     from bci_runtime.calibration.fitting import fit
-    from bci_runtime.calibration.protocol import MOVE, REST
+    from bci_runtime.calibration.protocol import MOVE, REST, Protocol, check_suits
     from bci_runtime.console.results import show_calibration
     from bci_runtime.console.terminal import progress_bars, say
     from bci_runtime.console.watch import watch
     from bci_runtime.session.cued_recording import CuedRecording
 
-    loaded = o.protocol_from(protocol, settings, MOVE, REST, channels, thresholds)
+    settings = [*(settings or []), *([f"task.kind={task}"] if task else [])]
+    loaded = o.with_own_cues(
+        o.protocol_from(protocol, settings, None, None, channels, thresholds, joints, sync)
+    )
+    check_suits(loaded, ["targets"] * bool(targets))
     out = out or Path(f"{dated_path(Path('calibrations'), subject, ['.bci', '.xdf'])}.bci")
     check_writable(out, overwrite)
     if (path := out.with_suffix(".xdf")) == out:
         raise InputError(f"{out} is the name that the recording needs.", "End --out with .bci.")
-    recording = CuedRecording(loaded, SourceOptions.of(sources, labels, unit, wait), path, overwrite)
+    recording = CuedRecording(
+        loaded, SourceOptions.of(sources, labels, unit, wait), path, overwrite, bool(targets)
+    )
     watch(recording, headless)
 
+    several = sum(not stream.is_markers for stream in recording.streams) > 1
+    cues = [("--move", MOVE), ("--rest", REST)] * isinstance(loaded, Protocol)
+    given = [
+        *cues,
+        ("--subject", subject),
+        ("--out", str(out)),
+        ("--channels", channels),
+        ("--targets", targets),
+        ("--joints", joints),
+        ("--sync", sync),
+        ("--thresholds", thresholds),
+        ("--stream", several and recording.stream.name),
+        *(("--set", pair) for pair in settings),
+    ]
     again = [
         "bci",
         "fit",
         protocol,
         str(path),
-        "--move",
-        MOVE,
-        "--rest",
-        REST,
-        "--subject",
-        subject,
-        "--out",
-        str(out),
-    ]
-    several = sum(not stream.is_markers for stream in recording.streams) > 1
-    given = [
-        ("--channels", channels),
-        ("--thresholds", thresholds),
-        ("--stream", several and recording.stream.name),
-    ]
-    again += [
-        word
-        for flag, value in [*given, *(("--set", s) for s in settings or [])]
-        if value
-        for word in (flag, value)
+        *(word for flag, value in given if value for word in (flag, value)),
     ]
     kept = f"The recording is kept. To fit on it:\n  {shlex.join(again)}"
     if recording.fault or not recording.complete:
         raise BciError(recording.fault.cause if recording.fault else "The calibration was interrupted.", kept)
     try:
         with progress_bars() as progress:
-            calibration = fit(loaded, path, stream=recording.stream.name, subject=subject, progress=progress)
+            calibration = fit(
+                loaded,
+                path,
+                targets=targets or (),
+                stream=recording.stream.name,
+                subject=subject,
+                progress=progress,
+            )
         calibration.save(out, overwrite=overwrite)
     except (BciError, KeyboardInterrupt) as error:
         raise BciError(str(error) or "The fit was interrupted.", kept) from error

@@ -33,8 +33,7 @@ def command(
 
 
 def _show(report: dict[str, Any]) -> None:
-    from bci_runtime.console.results import show_table
-    from bci_runtime.console.terminal import note, say
+    from bci_runtime.console.terminal import note, say, show_table
 
     title = f"{report['name']} ({report['type']}{', simulated' * report['simulated']})"
     if "markers" in report:

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -11,7 +11,12 @@ from bci_runtime.files import check_writable, write_whole
 def command(
     calibration: o.CalibrationFile,
     recording: o.Recording,
-    out: Annotated[Path, Option(metavar="FILE.csv", help="Gets the columns time_s, state and p_move.")],
+    out: Annotated[
+        Path, Option(metavar="FILE.csv", help="Gets time_s, then state and p_move, or the joints.")
+    ],
+    targets: Annotated[str | None, Option(metavar="FILE", help="Measured joints, to score against.")] = None,
+    sync: o.Sync = None,
+    adapt: o.Adapt = False,
     thresholds: o.Thresholds = None,
     settings: o.Set = None,
     stream: o.StreamName = None,
@@ -20,23 +25,31 @@ def command(
     json: o.Json = False,
 ) -> None:
     """Write the decisions that a live run would have made."""
+    from bci_runtime.console.joint_results import show_joint_scores, show_refits
     from bci_runtime.console.terminal import note, progress_bars, say
-    from bci_runtime.evaluation.offline import decode
+    from bci_runtime.evaluation.offline import Trace, decode
+    from bci_runtime.recordings.csv_writer import csv_bytes
     from bci_runtime.recordings.reading import read_recording
 
-    check_writable(out, overwrite, [calibration, recording])
-    loaded = o.calibration_from(calibration, settings, thresholds)
+    check_writable(out, overwrite, [calibration, recording, *filter(None, [targets])])
+    loaded = o.calibration_from(calibration, settings, thresholds, adapt, sync)
     read = read_recording(recording, unit=unit)
     with progress_bars() as progress:
-        trace = decode(loaded, read, stream=stream, progress=progress)
-    rows = zip(trace.time_s.round(6).tolist(), trace.state.tolist(), trace.p_move.tolist(), strict=True)
-    lines = ["time_s,state,p_move", *(",".join(map(repr, row)) for row in rows), ""]
-    write_whole(out, "\n".join(lines).encode(), overwrite)
+        trace = decode(loaded, read, stream=stream, targets=targets, progress=progress)
+    write_whole(out, csv_bytes({"time_s": trace.time_s.round(6), **trace.columns()}), overwrite)
+    report: dict[str, Any] = {"path": out, "decisions": len(trace.sample), "notes": read.notes}
+    if isinstance(trace, Trace):
+        report["move"] = trace.state.sum()
+    else:
+        scores = trace.scores.describe() if trace.scores else None
+        report |= {"scores": scores, "refits": trace.refits, "notes": read.notes + trace.notes}
     if json:
-        print_json(
-            {"path": out, "decisions": len(trace.state), "move": trace.state.sum(), "notes": read.notes}
-        )
+        print_json(report)
         return
-    for text in read.notes:
+    for text in report["notes"]:
         note(text)
-    say(f"{len(trace.state)} decisions, {trace.state.sum()} of them move: {out}")
+    show_refits(report.get("refits", ()))
+    if report.get("scores"):
+        show_joint_scores(report["scores"])
+    moves = f", {report['move']} of them move" if "move" in report else ""
+    say(f"{report['decisions']} decisions{moves}: {out}")

@@ -9,14 +9,16 @@ from bci_runtime.cli import options as o
 from bci_runtime.cli.reporting import print_json
 from bci_runtime.errors import InputError
 
-_KINDS = "led, zmq, rehastim2, p24, rehamove3, relay, cyton, cyton-daisy or arduino."
+_KINDS = "led, zmq, exo, dynamixel, rehastim2, p24, rehamove3, relay, cyton, cyton-daisy or arduino."
 
 
 def command(
     device: Annotated[str, Argument(metavar="DEVICE", help=_KINDS)],
     port: Annotated[
         str | None,
-        Option(metavar="ADDRESS", help="Where to listen: socket://HOST:PORT, or an endpoint for zmq."),
+        Option(
+            metavar="ADDRESS", help="Where to listen: socket://HOST:PORT, or an endpoint for zmq and exo."
+        ),
     ] = None,
     faults: Annotated[
         list[str] | None,
@@ -26,7 +28,7 @@ def command(
 ) -> None:
     """Start a device emulator, and print its port."""
     from bci_runtime.console.terminal import err, say
-    from bci_runtime.output.contract import StimulatorSettings
+    from bci_runtime.output.devices import needs_a_file
     from bci_runtime.plugins import load_plugin
 
     def show(text: str, style: str) -> None:
@@ -45,9 +47,7 @@ def command(
             print_json({"device": device, "port": emulator.address})
         else:
             use = f"--{kind.role} {device.partition('-')[0]}:{emulator.address}"
-            if kind.role == "device" and issubclass(
-                load_plugin("device", device).settings_type, StimulatorSettings
-            ):
+            if kind.role == "device" and needs_a_file(load_plugin("device", device)):
                 use = f'driver = "{device}" and port = "{emulator.address}" in a device file.'
             say(emulator.address)
             say(f"Use it with {use}  Ctrl-C stops.", "dim", err)

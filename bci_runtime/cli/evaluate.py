@@ -1,3 +1,7 @@
+from typing import Annotated
+
+from typer import Option
+
 from bci_runtime.cli import options as o
 from bci_runtime.cli.reporting import print_json
 
@@ -8,6 +12,15 @@ def command(
     move: o.Move = None,
     rest: o.Rest = None,
     channels: o.Channels = None,
+    targets: o.Targets = None,
+    joints: o.Joints = None,
+    sync: o.Sync = None,
+    hemispheres: Annotated[
+        bool, Option("--hemispheres", help="Also score the left and the right electrodes alone.")
+    ] = False,
+    zero_phase: Annotated[
+        bool, Option("--zero-phase", help="Filter forwards and backwards, which no live run can.")
+    ] = False,
     thresholds: o.Thresholds = None,
     settings: o.Set = None,
     stream: o.StreamName = None,
@@ -15,24 +28,36 @@ def command(
     json: o.Json = False,
 ) -> None:
     """Cross-validate a protocol, by recording or by block."""
+    from bci_runtime.console.joint_results import show_joint_evaluation
     from bci_runtime.console.results import SIMULATED, show_scores, show_significance
     from bci_runtime.console.terminal import note, progress_bars, say
     from bci_runtime.evaluation.crossval import evaluate
     from bci_runtime.progress import track
     from bci_runtime.recordings.reading import read_recording
 
-    loaded = o.protocol_from(protocol, settings, move, rest, channels, thresholds)
+    loaded = o.protocol_from(protocol, settings, move, rest, channels, thresholds, joints, sync)
     with progress_bars() as progress:
         read = [read_recording(path, unit=unit) for path in track(recordings, "Reading", progress)]
-        report = evaluate(loaded, read, stream=stream, progress=progress).describe()
+        report = evaluate(
+            loaded,
+            read,
+            targets=targets or (),
+            stream=stream,
+            hemispheres=hemispheres,
+            zero_phase=zero_phase,
+            progress=progress,
+        ).describe()
     if json:
         print_json(report)
         return
-    for text in report["notes"]:
-        note(text)
-    show_scores(
-        "held out", [*((fold["held_out"], fold) for fold in report["folds"]), ("mean", report["mean"])]
-    )
-    show_significance(report["mean"])
+    if "no_signal" in report:
+        show_joint_evaluation(report)
+    else:
+        for text in report["notes"]:
+            note(text)
+        show_scores(
+            "held out", [*((fold["held_out"], fold) for fold in report["folds"]), ("mean", report["mean"])]
+        )
+        show_significance(report["mean"])
     if report["simulated"]:
         say(SIMULATED, "yellow")

@@ -17,6 +17,9 @@ def command(
     move: o.Move = None,
     rest: o.Rest = None,
     channels: o.Channels = None,
+    targets: o.Targets = None,
+    joints: o.Joints = None,
+    sync: o.Sync = None,
     thresholds: o.Thresholds = None,
     settings: o.Set = None,
     stream: o.StreamName = None,
@@ -31,14 +34,16 @@ def command(
     from bci_runtime.progress import track
     from bci_runtime.recordings.reading import read_recording
 
-    loaded = o.protocol_from(protocol, settings, move, rest, channels, thresholds)
+    loaded = o.protocol_from(protocol, settings, move, rest, channels, thresholds, joints, sync)
     out = out or Path(f"{dated_path(Path('calibrations'), subject or recordings[0].stem, ['.bci'])}.bci")
-    check_writable(out, overwrite, recordings)
+    check_writable(out, overwrite, [*recordings, *(targets or [])])
     with progress_bars() as progress:
         read = [read_recording(path, unit=unit) for path in track(recordings, "Reading", progress)]
         from bci_runtime.calibration.fitting import fit
 
-        calibration = fit(loaded, read, stream=stream, subject=subject, progress=progress)
+        calibration = fit(
+            loaded, read, targets=targets or (), stream=stream, subject=subject, progress=progress
+        )
     calibration.save(out, overwrite=overwrite)
     if json:
         print_json({"path": out, **calibration.describe()})

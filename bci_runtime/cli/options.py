@@ -8,15 +8,23 @@ from typer import Argument, Option
 from bci_runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from bci_runtime.calibration.archive import Calibration
-    from bci_runtime.calibration.protocol import Protocol as LoadedProtocol
+    from bci_runtime.calibration.archive import AnyCalibration
+    from bci_runtime.calibration.protocol import AnyProtocol
 
-Protocol = Annotated[str, Argument(metavar="PROTOCOL", help="move-rest, portable, bci-fes, or a TOML file.")]
+Protocol = Annotated[
+    str,
+    Argument(
+        metavar="PROTOCOL",
+        help="move-rest, portable, bci-fes, gait-wiener, gait-ukf, gait-ukf10, gait-child, or a TOML file.",
+    ),
+]
 CalibrationFile = Annotated[Path, Argument(metavar="FILE.bci", help="A calibration.")]
 Recording = Annotated[
-    Path, Argument(metavar="RECORDING", help="XDF, a session folder, or a file that MNE reads.")
+    Path, Argument(metavar="RECORDING", help="XDF, a session folder, a table, or a file that MNE reads.")
 ]
-Recordings = Annotated[list[Path], Argument(metavar="RECORDING...", help="XDF, or files that MNE reads.")]
+Recordings = Annotated[
+    list[Path], Argument(metavar="RECORDING...", help="XDF, tables, or files that MNE reads.")
+]
 Sources = Annotated[
     list[str],
     Option(
@@ -35,6 +43,20 @@ Wait = Annotated[
 Move = Annotated[str | None, Option("--move", metavar="LABEL,...", help="Markers that mean move.")]
 Rest = Annotated[str | None, Option("--rest", metavar="LABEL,...", help="Markers that mean rest.")]
 Channels = Annotated[str | None, Option("--channels", metavar="NAME,...", help="Channels to use, or `all`.")]
+Targets = Annotated[
+    list[str] | None,
+    Option(
+        "--targets",
+        metavar="FILE",
+        help="Measured joints: .mot, .sto, .csv, or a stream's name. One per recording.",
+    ),
+]
+Joints = Annotated[str | None, Option("--joints", metavar="NAME,...", help="The joints to decode.")]
+Sync = Annotated[
+    str | None,
+    Option("--sync", metavar="NAME[,NAME]", help="Align by these pulses, in the signal and in the targets."),
+]
+Adapt = Annotated[bool, Option("--adapt", help="Refit a joint decoder to the measured joints as it runs.")]
 StreamName = Annotated[
     str | None, Option("--stream", metavar="NAME", help="Which signal of a file with several.")
 ]
@@ -51,6 +73,10 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 _LIVE_SETTINGS = ("thresholds.", "therapy.", "output.", "smoothing.", "validation.max_lag_s")
 _LIVE_CUES = ("cues.move", "cues.rest", "cues.ignore", "cues.move_text", "cues.rest_text")
+_LIVE_FOR_JOINTS = (
+    "step_s", "therapy.", "output.", "adaptation.", "task.",
+    "targets.unit", "targets.offset_s", "targets.sync", "targets.max_gap_s",
+)  # fmt: skip
 
 
 def protocol_from(
@@ -60,36 +86,63 @@ def protocol_from(
     rest: str | None = None,
     channels: str | None = None,
     thresholds: str | None = None,
-) -> "LoadedProtocol":
+    joints: str | None = None,
+    sync: str | None = None,
+) -> "AnyProtocol":
     from bci_runtime.calibration.protocol import load_protocol
 
-    return load_protocol(name, _changes(pairs, thresholds), move=move, rest=rest, channels=channels)
+    changes = _changes(pairs, thresholds, sync)
+    return load_protocol(name, changes, move=move, rest=rest, channels=channels, joints=joints)
 
 
-def calibration_from(path: Path, pairs: list[str] | None, thresholds: str | None) -> "Calibration":
+def with_own_cues(protocol: "AnyProtocol") -> "AnyProtocol":
+    """For a recording that this package cues, whatever markers the protocol names."""
+    from bci_runtime.calibration.protocol import MOVE, REST, Protocol
+
+    return (
+        protocol.changed({"cues.move": MOVE, "cues.rest": REST})
+        if isinstance(protocol, Protocol)
+        else protocol
+    )
+
+
+def calibration_from(
+    path: Path, pairs: list[str] | None, thresholds: str | None, adapt: bool = False, sync: str | None = None
+) -> "AnyCalibration":
     """With those settings changed that do not need a new fit."""
     from dataclasses import asdict, replace
 
-    from bci_runtime.calibration.archive import load_calibration
+    from bci_runtime.calibration.archive import JointCalibration, load_calibration
+    from bci_runtime.calibration.protocol import check_suits
 
-    calibration, changes = load_calibration(path), _changes(pairs, thresholds)
+    calibration, changes = load_calibration(path), _changes(pairs, thresholds, sync)
+    changes |= {"adaptation.enabled": True} if adapt else {}
+    check_suits(calibration.protocol, changes)
+    if isinstance(calibration, JointCalibration):
+        changed = replace(calibration, protocol=calibration.protocol.changed(changes))
+        _refuse_fixed([key for key in changes if not key.startswith(_LIVE_FOR_JOINTS)])
+        return changed
     given = {
         key.removeprefix("thresholds."): changes[key] for key in changes if key.startswith("thresholds.")
     }
     pair = {"thresholds": asdict(calibration.thresholds) | given} if given else {}
     protocol = calibration.protocol.changed(changes | pair)
-    if fixed := [key for key in changes if not key.startswith(_LIVE_SETTINGS) and key not in _LIVE_CUES]:
-        raise InputError(
-            f"'{fixed[0]}' is part of the fitted decoder.", "Give it to `bci fit`, and fit again."
-        )
+    _refuse_fixed([key for key in changes if not key.startswith(_LIVE_SETTINGS) and key not in _LIVE_CUES])
     calibration = replace(calibration, protocol=protocol)
     return calibration.with_thresholds(**protocol.thresholds.model_dump()) if given else calibration
 
 
-def _changes(pairs: list[str] | None, thresholds: str | None) -> dict[str, object]:
+def _refuse_fixed(keys: list[str]) -> None:
+    if keys:
+        raise InputError(
+            f"'{keys[0]}' is part of the fitted decoder.", "Give it to `bci fit`, and fit again."
+        )
+
+
+def _changes(pairs: list[str] | None, thresholds: str | None, sync: str | None) -> dict[str, object]:
     from bci_runtime.settings import parse_overrides
 
-    changes = parse_overrides(pairs or [])
+    changes = parse_overrides(pairs or []) | ({} if sync is None else {"targets.sync": sync})
     if thresholds is not None:
         try:
             changes["thresholds.rest_below"], changes["thresholds.move_above"] = map(

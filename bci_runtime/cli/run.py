@@ -12,7 +12,11 @@ def command(
     sources: o.Sources,
     devices: Annotated[
         list[str] | None,
-        Option("--device", metavar="D", help="led:PORT, zmq:ENDPOINT or a TOML file. Repeat for more."),
+        Option(
+            "--device",
+            metavar="D",
+            help="led:PORT, zmq:ENDPOINT, exo:ENDPOINT or a TOML file. Repeat for more.",
+        ),
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="By default, a new folder in sessions/.")] = None,
     runs: Annotated[
@@ -22,11 +26,14 @@ def command(
     publish: Annotated[
         str | None, Option(metavar="ENDPOINT", help="Bind a ZMQ PUB socket for decisions.")
     ] = None,
-    arm: Annotated[bool, Option("--arm", help="Arm the stimulator as soon as the signal is good.")] = False,
+    arm: Annotated[
+        bool, Option("--arm", help="Arm the stimulator or robot as soon as the signal is good.")
+    ] = False,
     force: Annotated[
         bool,
         Option("--force", help="Let it be armed despite doubts about the calibration. This is recorded."),
     ] = False,
+    adapt: o.Adapt = False,
     thresholds: o.Thresholds = None,
     settings: o.Set = None,
     labels: o.Labels = "",
@@ -42,7 +49,7 @@ def command(
     from bci_runtime.session.live import Session
 
     session = Session(
-        o.calibration_from(calibration, settings, thresholds),
+        o.calibration_from(calibration, settings, thresholds, adapt),
         sources,
         devices or [],
         out=out,

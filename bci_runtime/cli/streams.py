@@ -14,8 +14,7 @@ def command(
     from serial.tools.list_ports import comports
 
     from bci_runtime.acquisition.lsl_discovery import NOTHING_FOUND_ADVICE, summarise, visible_streams
-    from bci_runtime.console.results import show_table
-    from bci_runtime.console.terminal import say
+    from bci_runtime.console.terminal import say, show_table
 
     streams = [summarise(info) for info in visible_streams(wait)]
     ports = [{"port": port.device, "description": port.description} for port in sorted(comports())]

@@ -1,6 +1,7 @@
 """The live view of a calibration or a run."""
 
 import math
+from collections.abc import Sequence
 
 from rich import box
 from rich.align import Align
@@ -10,15 +11,19 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from bci_runtime.calibration.joints.settings import SIT, STAND, WALK
 from bci_runtime.calibration.protocol import MOVE, REST
-from bci_runtime.console.terminal import plain
+from bci_runtime.console.terminal import figure, plain
+from bci_runtime.decoders.contract import Decision
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.dsp.quality import GOOD
 from bci_runtime.errors import listing
 from bci_runtime.output.supervisor import Mode
-from bci_runtime.session.status import Status
+from bci_runtime.session.status import JointStatus, Status
 
-_CUE_STYLES = {MOVE: "bold black on green", REST: "bold white on blue"}
+_CUE_STYLES = dict.fromkeys((MOVE, WALK, SIT), "bold black on green") | dict.fromkeys(
+    (REST, STAND), "bold white on blue"
+)
 _MODE_STYLES = {
     Mode.DISARMED: "bold reverse",
     Mode.ARMED: "bold black on yellow",
@@ -26,6 +31,7 @@ _MODE_STYLES = {
     Mode.FAULTED: "bold white on red",
 }
 _LEVELS = "▁▂▃▄▅▆▇█"
+_MARKS = ((Text("□", "yellow"), "robot"), (Text("┃", "blue"), "measured"), (Text("●", "green"), "decoded"))
 _LABEL_WIDTH = 9
 
 
@@ -38,17 +44,23 @@ def dashboard(status: Status, width: int, keys: str = "Ctrl-C stops") -> Rendera
     if status.done is not None:
         rows.add_row("Progress", ProgressBar(1.0, status.done, width=inner))
     if status.thresholds:
-        p_move = status.decision.p_move if status.decision else math.nan
+        decision = status.decision if isinstance(status.decision, Decision) else None
+        p_move = decision.p_move if decision else math.nan
         rows.add_row("P(move)", _gauge(p_move, status.thresholds, inner))
         rows.add_row("History", _history(status.history[-inner:], status.thresholds))
-        state = status.decision.state.name if status.decision else "-"
+        state = decision.state.name if decision else "-"
         rows.add_row("State", Text(state, "bold green" if state == "MOVE" else "bold"))
+    if status.joints:
+        rows.add_row("Joints", _joints(status.joints, inner))
+    if status.swaps is not None:
+        rows.add_row("Adapted", f"{status.swaps} time(s)")
+    if status.decodes:
         rows.add_row("Device", _device(status))
     if stimulator := status.stimulator:
         rows.add_row("Pulses", f"{stimulator.describe()}; {stimulator.control} control")
         rows.add_row("Dose", f"{status.on_s:.0f} s of at most {stimulator.max_total_s:g} s")
     rows.add_row("Signal", _signal(status))
-    if status.thresholds:
+    if status.decodes:
         known = math.isfinite(status.latency_s)
         rows.add_row("Latency", f"{status.latency_s * 1000:.1f} ms from sample to command" if known else "-")
     minutes, seconds = divmod(int(status.elapsed_s), 60)
@@ -56,8 +68,8 @@ def dashboard(status: Status, width: int, keys: str = "Ctrl-C stops") -> Rendera
     return Panel(Group(_cue(status), rows), title=title, subtitle=keys, width=width)
 
 
-def mode_badge(mode: Mode) -> Text:
-    return Text(f" {'STIMULATING' if mode is Mode.ACTIVE else mode.upper()} ", _MODE_STYLES[mode])
+def mode_badge(mode: Mode, active: str = "STIMULATING") -> Text:
+    return Text(f" {active if mode is Mode.ACTIVE else mode.upper()} ", _MODE_STYLES[mode])
 
 
 def _cue(status: Status) -> RenderableType:
@@ -84,6 +96,26 @@ def _gauge(p_move: float, thresholds: Thresholds, width: int) -> Text:
     return Text.assemble(gauge, value, (legend, "magenta"))
 
 
+def _joints(joints: Sequence[JointStatus], width: int) -> Text:
+    """A line for each, across its range. Later marks cover earlier ones."""
+    name_width = min(18, max(len(joint.name) for joint in joints))
+    cells, lines, shown = max(5, width - name_width - 7), [], {}
+    for joint in joints:
+        low, high = joint.range_deg
+        track = [Text("·", "dim")] * cells
+        for angle, (mark, label) in zip(
+            (joint.robot_deg, joint.measured_deg, joint.decoded_deg), _MARKS, strict=True
+        ):
+            if math.isfinite(angle):
+                track[round(min(1.0, max(0.0, (angle - low) / (high - low))) * (cells - 1))] = shown[
+                    label
+                ] = mark
+        name = plain(f"{joint.name[:name_width]:{name_width}} ")
+        lines.append(Text.assemble(name, *track, f" {figure('{:.0f}°', joint.decoded_deg):>5}"))
+    legend = Text("   ").join(Text.assemble(mark, f" {label}") for label, mark in reversed(shown.items()))
+    return Text("\n").join([*lines, legend])
+
+
 def _history(values: list[float], thresholds: Thresholds) -> Text:
     marks = [
         (
@@ -103,8 +135,8 @@ def _style(p_move: float, thresholds: Thresholds) -> str:
 
 def _device(status: Status) -> Text:
     state = Text(" ON ", "bold black on green") if status.on else Text("off", "bold")
-    if status.stimulator or (status.mode is not Mode.ARMED and status.blocked):
-        state = mode_badge(status.mode)
+    if status.needs_arming or (status.mode is not Mode.ARMED and status.blocked):
+        state = mode_badge(status.mode, "STIMULATING" if status.stimulator else "MOVING")
     why = plain(f" ({status.blocked})" if status.blocked else "", "yellow")
     return Text.assemble(state, why, "  ", plain(", ".join(status.devices) or "no device"))
 

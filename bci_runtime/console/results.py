@@ -1,15 +1,14 @@
 """Verdicts and scores, for people."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from rich import box
-from rich.table import Table
-
-from bci_runtime.calibration.archive import Calibration
-from bci_runtime.console.terminal import note, out, plain, say
+from bci_runtime.calibration.archive import AnyCalibration, JointCalibration
+from bci_runtime.console.joint_results import show_joint_scores, show_refits, show_warnings
+from bci_runtime.console.terminal import figure, note, say, show_table
 
 SIMULATED = "The data is simulated: these figures say nothing about a real person."
 _SCORE_COLUMNS = {
@@ -25,28 +24,11 @@ _SCORE_COLUMNS = {
 }
 
 
-def show_table(
-    headers: Sequence[str], rows: Iterable[Sequence[object]], numbers_from: int | None = None
-) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=0)
-    for index, header in enumerate(headers):
-        number = numbers_from is not None and index >= numbers_from
-        table.add_column(header, justify="right" if number else "left", overflow="fold", no_wrap=number)
-    if numbers_from is None or len(headers) < 8:
-        table.padding = (0, 1)
-    for row in rows:
-        table.add_row(*map(plain, row))
-    out.print(table)
-
-
 def show_scores(title: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> None:
     cells = [
         [
             name,
-            *(
-                form.format(s[key]) if math.isfinite(s[key]) else "-"
-                for key, (_, form) in _SCORE_COLUMNS.items()
-            ),
+            *(figure(form, s[key]) for key, (_, form) in _SCORE_COLUMNS.items()),
         ]
         for name, s in rows
     ]
@@ -58,21 +40,23 @@ def show_significance(scores: Mapping[str, Any]) -> None:
     say(f"The correlation is {above} chance (Monte Carlo, p = {scores['p_value']:.3f}).")
 
 
-def show_calibration(calibration: Calibration, path: Path) -> None:
+def show_calibration(calibration: AnyCalibration, path: Path) -> None:
     for text in calibration.notes:
         note(text)
-    validation, thresholds = calibration.validation, calibration.thresholds
+    validation = calibration.validation
     say(validation.verdict, "bold green" if calibration.accepted else "bold yellow")
     for advice in validation.advice:
         say(f"  - {advice}")
     say(
         f"Decoder: {calibration.protocol.name} ({validation.method}), "
-        f"{len(calibration.channels)} channels at {calibration.rate_hz:g} Hz"
+        f"{len(calibration.cleaning.outputs)} channels at {calibration.rate_hz:g} Hz"
     )
-    say(
-        f"Thresholds on P(move): rest below {thresholds.rest_below:.2f}, "
-        f"move above {thresholds.move_above:.2f}"
-    )
+    if isinstance(calibration, JointCalibration):
+        show_joint_scores(asdict(validation))
+        show_warnings(calibration.warnings)
+    else:
+        low, high = calibration.thresholds.rest_below, calibration.thresholds.move_above
+        say(f"Thresholds on P(move): rest below {low:.2f}, move above {high:.2f}")
     if calibration.simulated:
         say(SIMULATED, "yellow")
     say(f"Calibration: {path}")
@@ -80,17 +64,18 @@ def show_calibration(calibration: Calibration, path: Path) -> None:
 
 def show_session(summary: Mapping[str, Any], path: Path) -> None:
     if "decisions" in summary:
-        say(
-            f"{summary['decisions']} decisions on {summary['duration_s']:.1f} s of signal.\n"
-            f"The output came on {summary['activations']} time(s), for {summary['on_s']:.1f} s in all."
-        )
+        say(f"{summary['decisions']} decisions on {summary['duration_s']:.1f} s of signal.")
+        say(f"The output came on {summary['activations']} time(s), for {summary['on_s']:.1f} s in all.")
     for reason in summary.get("stops", ()):
         say(f"It was stopped: {reason}.", "yellow")
     if (check := summary.get("latch_check")) and check["passed"]:
         say(f"The latch check passed, with {check['patterns']} artifact pattern(s) suppressed.")
     if summary.get("decisions") and math.isfinite(summary["latency_ms"]["median"]):
         say(f"Latency from sample to command: {summary['latency_ms']['median']:.1f} ms at the median.")
-    if summary.get("scores"):
+    show_refits(summary.get("refits", ()))
+    if summary.get("scores") and "targets" in summary:
+        show_joint_scores(summary["scores"])
+    elif summary.get("scores"):
         runs = [(f"run {number}", run) for number, run in enumerate(summary["runs"], 1) if run]
         show_scores("", [*(runs if len(runs) > 1 else []), ("session", summary["scores"])])
         show_significance(summary["scores"])

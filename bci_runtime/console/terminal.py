@@ -1,12 +1,15 @@
 """The terminal: results on standard output; progress, notes and errors on standard error."""
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.progress import Progress as Bars
+from rich.table import Table
 from rich.text import Text
 
 from bci_runtime.progress import Progress
@@ -48,3 +51,21 @@ def progress_bars() -> Iterator[Progress]:
         return
     with bars:
         yield progress
+
+
+def show_table(
+    headers: Sequence[str], rows: Iterable[Sequence[object]], numbers_from: int | None = None
+) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=0)
+    for index, header in enumerate(headers):
+        number = numbers_from is not None and index >= numbers_from
+        table.add_column(header, justify="right" if number else "left", overflow="fold", no_wrap=number)
+    if numbers_from is None or len(headers) < 8:
+        table.padding = (0, 1)
+    for row in rows:
+        table.add_row(*map(plain, row))
+    out.print(table)
+
+
+def figure(form: str, value: float) -> str:
+    return form.format(value) if math.isfinite(value) else "-"

@@ -22,7 +22,7 @@ def watch(capture: Capture, headless: bool) -> None:
     with capture, suppress(KeyboardInterrupt, OSError), ExitStack() as stack:
         drawn = err.is_terminal and not err.is_dumb_terminal and not headless
         keys = _listen_to_keys(capture, stack)
-        if not drawn and capture.status().stimulator:
+        if not drawn and capture.status().needs_arming:
             say(keys, "bold", err)
         live = stack.enter_context(Live(console=err, auto_refresh=False, transient=True)) if drawn else None
         stack.callback(capture.stop)  # off first, and the screen after
@@ -56,10 +56,10 @@ def _line(status: Status) -> str:
     parts = [f"marker {status.marker}"] if status.marker else []
     if status.step:
         parts = [status.step.text + f" ({status.step.place})" * bool(status.step.place)]
-    if status.thresholds:
+    if status.decodes:
         parts.append(
             "output ON" if status.on else "output off" + f": {status.blocked}" * bool(status.blocked)
         )
-    if status.mode is Mode.FAULTED or (status.stimulator and status.mode is Mode.ARMED):
+    if status.mode is Mode.FAULTED or (status.needs_arming and status.mode is Mode.ARMED):
         parts.append(f"[{status.mode}]")
     return "  ".join(parts + ["NO DATA"] * status.silent)

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from bci_runtime.arrays import Array
-from bci_runtime.decoders.contract import Decision, State
+from bci_runtime.decoders.contract import Decision, State, pick_columns
 from bci_runtime.decoders.models import Model
 from bci_runtime.decoders.smoothing import Smoother, SmoothingSettings
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.dsp.front_end import FrontEnd
 from bci_runtime.dsp.suppression import Suppression
-from bci_runtime.errors import InputError
 
 
 class TwoStateDecoder:
@@ -38,7 +37,6 @@ class TwoStateDecoder:
 
     @property
     def trusted(self) -> bool:
-        """Whether the newest samples are fit to decide on."""
         return self._front_end.trusted
 
     @property
@@ -46,14 +44,8 @@ class TwoStateDecoder:
         return self._front_end.sample
 
     def process(self, chunk: Array) -> list[Decision]:
-        chunk = np.asarray(chunk)
-        if chunk.ndim != 2 or chunk.shape[1] != self._width:
-            raise InputError(
-                f"The decoder takes chunks shaped (samples, {self._width}), not {chunk.shape}.",
-                "Pass the names of your columns to `calibration.decoder(channels)`.",
-            )
         decisions = []
-        for seq, sample, measure in self._front_end.process(chunk.take(self._columns, axis=1)):
+        for seq, sample, measure in self._front_end.process(pick_columns(chunk, self._columns, self._width)):
             log_odds = math.nan if measure is None else float(self._model.log_odds(measure[None])[0])
             p_move = self._smoother.push(log_odds)
             if sample >= self._held_until or math.isnan(p_move):

@@ -35,15 +35,27 @@ def check_below_nyquist(frequency_hz: float, rate_hz: float) -> None:
         )
 
 
+def _design(settings: FilterSettings, rate_hz: float) -> Array:
+    from scipy import signal  # takes over a second, which only a process that filters should pay
+
+    edges_hz = [edge for edge in (settings.low_hz, settings.high_hz) if edge]
+    check_below_nyquist(edges_hz[-1], rate_hz)
+    return signal.butter(settings.order, np.squeeze(edges_hz), settings.kind, fs=rate_hz, output="sos")
+
+
+def zero_phase(settings: FilterSettings, rate_hz: float, samples: Array) -> Array:
+    """Forwards and backwards. It reads the future, so no live decoder can use it."""
+    from scipy import signal
+
+    padding = min(len(samples) - 1, round(rate_hz / (settings.low_hz or settings.high_hz or 1)))
+    return signal.sosfiltfilt(_design(settings, rate_hz), samples, axis=0, padlen=padding)
+
+
 class Filter:
     def __init__(self, settings: FilterSettings, rate_hz: float) -> None:
-        from scipy import signal  # takes over a second, which only a process that filters should pay
+        from scipy import signal
 
-        edges_hz = [edge for edge in (settings.low_hz, settings.high_hz) if edge]
-        check_below_nyquist(edges_hz[-1], rate_hz)
-        self._sos = signal.butter(
-            settings.order, np.squeeze(edges_hz), settings.kind, fs=rate_hz, output="sos"
-        )
+        self._sos = _design(settings, rate_hz)
         self._steady = signal.sosfilt_zi(self._sos)
         self._sosfilt = signal.sosfilt
         self._state: Array | None = None

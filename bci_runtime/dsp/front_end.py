@@ -8,15 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from bci_runtime.arrays import Array
+from bci_runtime.dsp.bad_data import BadRows
+from bci_runtime.dsp.cleaning import Cleaner, Cleaning
 from bci_runtime.dsp.features import Features, FeatureSettings
 from bci_runtime.dsp.filters import Filter, FilterSettings
 from bci_runtime.dsp.suppression import Suppression
 from bci_runtime.errors import InputError
 from bci_runtime.recordings.model import Signal
 from bci_runtime.settings import Settings
-
-FLAT_S = 0.25
-"""A channel that holds one value for this long is dead or railed."""
 
 
 class FrontEndSettings(Settings):
@@ -36,7 +35,9 @@ class Tick(NamedTuple):
 
 
 class FrontEnd:
-    def __init__(self, settings: FrontEndSettings, rate_hz: float, channels: int) -> None:
+    def __init__(
+        self, settings: FrontEndSettings, rate_hz: float, channels: int, cleaning: Cleaning | None = None
+    ) -> None:
         self.window = round(settings.window_s * rate_hz)
         if settings.step_s * rate_hz < 1 or self.window < 4:
             raise InputError(
@@ -46,8 +47,11 @@ class FrontEnd:
         self.settling = self.window + round(settings.warm_up_s * rate_hz)
         """How many good samples in a row a measurement needs."""
         self._step_s, self._rate_hz = settings.step_s, rate_hz
-        self._flat = max(2, round(FLAT_S * rate_hz))
-        self._stages = [Filter(stage, rate_hz) for stage in settings.stages]
+        self._bad = BadRows(channels, rate_hz)
+        self._stages: list[Cleaner | Filter] = [Filter(stage, rate_hz) for stage in settings.stages]
+        if cleaning and cleaning.settings.active:
+            self._stages.insert(0, cleaning.cleaner())
+            channels = len(cleaning.outputs)
         self._features = Features(settings.features, rate_hz, self.window)
         bands = len(self._features.split(np.empty((0, channels))))
         self._buffer = np.zeros((bands, channels, 2 * self.window))
@@ -65,8 +69,7 @@ class FrontEnd:
     def restart(self, at_sample: int | None = None) -> None:
         """Forget the past, because what comes next does not follow from it. Optionally skip ahead."""
         self._reset_filters()
-        self._previous = np.full((1, self._buffer.shape[1]), np.nan)
-        self._held = np.zeros(self._buffer.shape[1], dtype=int)
+        self._bad.reset()
         if at_sample is not None:
             self.sample = at_sample
             while self._due() <= at_sample:
@@ -94,7 +97,7 @@ class FrontEnd:
             stage.reset()
 
     def _take(self, piece: Array) -> None:
-        bad, end = self._bad_rows(piece), self.sample + len(piece)
+        bad, end = self._bad.find(piece), self.sample + len(piece)
         if len(bad):
             self._reset_filters()
             piece = piece[bad[-1] + 1 :]
@@ -109,19 +112,6 @@ class FrontEnd:
         self._buffer[..., self._filled : self._filled + len(piece)] = self._features.split(piece)
         self._filled += len(piece)
         self._good += len(piece)
-
-    def _bad_rows(self, piece: Array) -> Array:
-        """Samples that are not finite, or that carry on a flat stretch in any channel."""
-        changed = piece != np.concatenate([self._previous, piece[:-1]])
-        self._previous = piece[-1:].copy()
-        plausible = np.abs(piece) < 1e12  # false for NaN too; larger values would overflow when squared
-        if changed.all() and plausible.all():
-            self._held[:] = 0
-            return np.empty(0, dtype=int)
-        rows = np.arange(len(piece))[:, None]
-        held = rows - np.maximum.accumulate(np.where(changed, rows, -1 - self._held), axis=0)
-        self._held = held[-1]
-        return np.flatnonzero((~plausible | (held >= self._flat)).any(axis=1))
 
     def _measure(self) -> Array | None:
         if not self.trusted:

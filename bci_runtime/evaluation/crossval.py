@@ -9,14 +9,19 @@ from threadpoolctl import threadpool_limits
 
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.examples import Examples, collect_examples
-from bci_runtime.calibration.fitting import Recordings, check_classes, fit_examples, read_all
-from bci_runtime.calibration.protocol import Protocol, load_protocol
+from bci_runtime.calibration.fitting import Recordings, as_list, read_all
+from bci_runtime.calibration.joints.dataset import collect_dataset
+from bci_runtime.calibration.joints.settings import JointProtocol
+from bci_runtime.calibration.protocol import AnyProtocol, Protocol, check_suits, load_protocol
+from bci_runtime.calibration.state_fitting import check_classes, fit_examples
 from bci_runtime.calibration.training import folds
 from bci_runtime.errors import InputError
+from bci_runtime.evaluation.joints import JointEvaluation, evaluate_joints
 from bci_runtime.evaluation.offline import Trace, decide
 from bci_runtime.evaluation.scores import Scores, mean_scores, score
 from bci_runtime.files import PathLike
 from bci_runtime.progress import Progress, track
+from bci_runtime.recordings.model import Recording
 
 _BLOCKS = 5
 _CUES_PER_BLOCK = 4
@@ -45,30 +50,60 @@ class Evaluation:
 
 
 def evaluate(
-    protocol: Protocol | PathLike,
+    protocol: AnyProtocol | PathLike,
     recordings: Recordings,
     *,
     move: str | Sequence[str] | None = None,
     rest: str | Sequence[str] | None = None,
     channels: str | Sequence[str] | None = None,
+    targets: Recordings = (),
+    joints: str | Sequence[str] | None = None,
     settings: Mapping[str, Any] | None = None,
     stream: str | None = None,
+    hemispheres: bool = False,
+    zero_phase: bool = False,
     progress: Progress | None = None,
-) -> Evaluation:
-    """Hold out each recording in turn or, if there is only one, each contiguous block of its cues."""
-    protocol = load_protocol(protocol, settings, move=move, rest=rest, channels=channels)
+) -> Evaluation | JointEvaluation:
+    """Hold out each recording in turn or, if there is only one, each contiguous block of it."""
+    protocol = load_protocol(protocol, settings, move=move, rest=rest, channels=channels, joints=joints)
+    check_suits(protocol, ["targets"] * bool(targets))
     loaded = read_all(recordings)
+    if isinstance(protocol, JointProtocol):
+        data = collect_dataset(protocol, loaded, as_list(targets), stream, progress)
+        return evaluate_joints(data, _distinct_names(loaded), hemispheres, zero_phase, progress)
+    if hemispheres or zero_phase:
+        raise InputError(
+            "--hemispheres and --zero-phase are for the decoders of joint angles.",
+            f"{protocol.name} is causal only. For one hemisphere, name its electrodes with --channels.",
+        )
+    return _evaluate_states(protocol, loaded, stream, progress)
+
+
+def _distinct_names(recordings: Sequence[Recording]) -> list[str]:
+    """Trials often have files of one name, in folders of their own."""
+    names = [item.name for item in recordings]
+    return [
+        f"{item.path.absolute().parent.name}/{item.name}"
+        if item.path and names.count(item.name) > 1
+        else item.name
+        for item in recordings
+    ]
+
+
+def _evaluate_states(
+    protocol: Protocol, loaded: Sequence[Recording], stream: str | None, progress: Progress | None
+) -> Evaluation:
     examples = collect_examples(protocol, loaded, stream, progress)
     everything = np.ones(len(examples.cue), bool)
     check_classes(protocol, examples, everything)
     if len(loaded) > 1:
-        parts = [(item.name, examples.recording == index) for index, item in enumerate(loaded)]
+        parts = [(name, examples.recording == index) for index, name in enumerate(_distinct_names(loaded))]
     else:
         blocks = folds(examples, everything, max(2, min(_BLOCKS, len(examples.cues) // _CUES_PER_BLOCK)))
         parts = [(f"block {number}", block) for number, block in enumerate(blocks, 1)]
     scored, notes = [], list(examples.notes)
     for seed, (name, held_out) in enumerate(track(parts, "Fitting and testing", progress)):
-        scores = _test(protocol, examples, held_out, len(loaded) > 1, seed) if held_out.any() else None
+        scores = _test(protocol, loaded, stream, examples, held_out, seed) if held_out.any() else None
         if scores:
             scored.append((name, scores))
         else:
@@ -81,14 +116,27 @@ def evaluate(
     return Evaluation(protocol.name, tuple(scored), simulated, tuple(notes))
 
 
-def _test(protocol: Protocol, examples: Examples, held_out: Array, whole: bool, seed: int) -> Scores | None:
-    signal = examples.signals[examples.recording[held_out][0]]
+def _test(
+    protocol: Protocol,
+    loaded: Sequence[Recording],
+    stream: str | None,
+    examples: Examples,
+    held_out: Array,
+    seed: int,
+) -> Scores | None:
+    number, whole = int(examples.recording[held_out][0]), len(loaded) > 1
+    signal = examples.signals[number]
     cues = [examples.cues[index][1] for index in np.unique(examples.cue[held_out])]
     rate_hz = signal.stream.rate_hz
     # A block's decoder starts early, to be warm at its first cue. Training keeps clear of that run-up too.
     run_up = round((protocol.warm_up_s + (protocol.smoothing.decisions + 1) * protocol.step_s) * rate_hz)
     first = 0 if whole else max(0, examples.end[held_out][0] - examples.window - run_up)
+    last = len(signal.samples) if whole else cues[-1].end
+    if protocol.artifacts.learns:
+        tested_cues = examples.cue[held_out]
+        examples = collect_examples(protocol, loaded, stream, None, (number, int(first), last))
+        held_out = np.isin(examples.cue, tested_cues)
     calibration = fit_examples(protocol, examples, examples.apart_from(held_out, run_up))
     with threadpool_limits(1):
-        decisions = decide(calibration, signal, int(first), len(signal.samples) if whole else cues[-1].end)
+        decisions = decide(calibration, signal, int(first), last)
     return score(Trace.of(decisions, signal), cues, rate_hz, protocol, calibration.thresholds, seed)

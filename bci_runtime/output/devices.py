@@ -7,7 +7,7 @@ from typing import Any
 
 from bci_runtime.errors import InputError, did_you_mean, listing
 from bci_runtime.files import PathLike
-from bci_runtime.output.contract import Device, StimulatorSettings
+from bci_runtime.output.contract import Device, RobotSettings, StimulatorSettings
 from bci_runtime.plugins import load_plugin
 from bci_runtime.settings import Settings, read_toml, validate
 
@@ -26,6 +26,10 @@ class DeviceSpec:
     def stimulation(self) -> StimulatorSettings | None:
         return self.settings if isinstance(self.settings, StimulatorSettings) else None
 
+    @property
+    def robot(self) -> RobotSettings | None:
+        return self.settings if isinstance(self.settings, RobotSettings) else None
+
     def describe(self) -> dict[str, Any]:
         return {"driver": self.kind, **self.settings.model_dump()}
 
@@ -33,8 +37,8 @@ class DeviceSpec:
         return self.driver(self.settings)
 
 
-def parse_device(spec: PathLike, defaults: dict[str, Any] | None = None) -> DeviceSpec:
-    """`KIND:ADDRESS` or a TOML file. Nothing is opened."""
+def parse_device(spec: PathLike, defaults: dict[str, Any] | None = None, angles: bool = False) -> DeviceSpec:
+    """`KIND:ADDRESS` or a TOML file, for a decoder of states or of `angles`. Nothing is opened."""
     text = str(spec)
     kind, _, address = text.partition(":")
     if text.lower().endswith(".toml"):
@@ -47,16 +51,36 @@ def parse_device(spec: PathLike, defaults: dict[str, Any] | None = None) -> Devi
     elif address:
         driver = load_plugin("device", kind)
         values = {driver.address_key: address}
-        if issubclass(driver.settings_type, StimulatorSettings):
+        if needs_a_file(driver) and issubclass(driver.settings_type, RobotSettings):
+            raise InputError(
+                f"'{kind}' needs a device file with each joint and its limits.",
+                f'Give a .toml file that sets driver = "{kind}", port and a [joints.NAME] table for each.',
+            )
+        if needs_a_file(driver):
             raise InputError(
                 f"'{kind}' is a stimulator, which needs a device file with this person's limits.",
                 f'Give a .toml file that sets driver = "{kind}", port, current_ma and max_current_ma.',
             )
     else:
         raise InputError(
-            f"'{text}' is not a device.", "Write led:PORT, zmq:ENDPOINT or the path of a TOML file."
+            f"'{text}' is not a device.",
+            "Write led:PORT, zmq:ENDPOINT, exo:ENDPOINT or the path of a TOML file.",
+        )
+    if angles and driver.for_angles:
+        kind, driver = driver.for_angles, load_plugin("device", driver.for_angles)
+    if angles and not issubclass(driver.settings_type, RobotSettings):
+        raise InputError(
+            f"'{kind}' is switched on and off, but this calibration decodes joint angles.",
+            "Give a robot, such as exo:ENDPOINT, or use a move-or-rest calibration.",
         )
     return DeviceSpec(kind, driver, validate(driver.settings_type, values, text))
+
+
+def needs_a_file(driver: type[Device]) -> bool:
+    """Whether it has settings without a default, besides its address."""
+    fields = driver.settings_type.model_fields
+    needs_more = any(field.is_required() for name, field in fields.items() if name != driver.address_key)
+    return needs_more and issubclass(driver.settings_type, StimulatorSettings | RobotSettings)
 
 
 def the_stimulator(devices: Sequence[DeviceSpec]) -> StimulatorSettings | None:
@@ -67,3 +91,13 @@ def the_stimulator(devices: Sequence[DeviceSpec]) -> StimulatorSettings | None:
             "Use several channels of one, as in channel = [1, 2].",
         )
     return found[0].stimulation if found else None
+
+
+def the_robot(devices: Sequence[DeviceSpec]) -> RobotSettings | None:
+    found = [device for device in devices if device.robot]
+    if len(found) > 1:
+        raise InputError(
+            f"A session drives one robot, not several: {listing(device.name for device in found)}.",
+            "Put all the joints behind one controller, or on one bus.",
+        )
+    return found[0].robot if found else None

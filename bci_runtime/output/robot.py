@@ -41,7 +41,7 @@ class RobotSettings(Settings):
 
     joints: dict[str, Joint] = Field(default_factory=dict)
     ease_s: float = Field(default=2.0, ge=0.2, le=30)
-    max_error_deg: float = Field(default=20.0, ge=1, le=90)
+    max_error_deg: float = Field(default=15.0, ge=1, le=90)
     stride_s: float = Field(default=2.0, ge=0.5, le=30)
     connect_s: float = Field(default=5.0, gt=0, le=60)
     ack_s: float = Field(default=0.25, ge=0.1, le=1)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Self
 
-from bci_runtime.output.contract import Command, Device, Report
+from bci_runtime.output.contract import Command, Device, Report, Robot
 from bci_runtime.output.devices import DeviceSpec
 
 
@@ -17,10 +17,14 @@ class OutputStage:
         with ExitStack() as stack:
             # A stimulator is opened last, since nothing keeps it alive meanwhile. It is the first to be
             # commanded and closed, so no other device can delay its stop.
-            for spec in sorted(specs, key=lambda spec: spec.stimulation is not None):
+            for spec in sorted(
+                specs, key=lambda spec: (spec.stimulation is not None, spec.robot is not None)
+            ):
                 self._devices.insert(0, (spec, spec.open()))
                 stack.callback(self._devices[0][1].close)
             self._closing = stack.pop_all()
+        self.robot = next((device for _, device in self._devices if isinstance(device, Robot)), None)
+        """It keeps a time of its own, so `command` leaves it out."""
 
     def __enter__(self) -> Self:
         return self
@@ -32,7 +36,8 @@ class OutputStage:
         self._seq += 1
         command = Command(self._seq, on, ttl_s, level)
         for _, device in self._devices:
-            device.apply(command)
+            if device is not self.robot:
+                device.apply(command)
         return command
 
     def poll(self) -> None:

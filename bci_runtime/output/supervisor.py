@@ -31,7 +31,7 @@ class OutputSettings(Settings):
     grace_s: float = Field(default=0.2, gt=0, le=5)
     """How late the next decision may be before the output goes off."""
     silence_s: float = Field(default=0.35, ge=0.1, le=2)
-    """How long a stimulator goes on without word from the decoder, or from the recorder."""
+    """How long a stimulator or a robot goes on without word from the decoder, or from the recorder."""
 
 
 class Mode(StrEnum):
@@ -43,7 +43,7 @@ class Mode(StrEnum):
 
 @dataclass(frozen=True)
 class Dose:
-    """The defaults limit nothing, which suits an LED."""
+    """The defaults limit nothing, which suits an LED, and a robot, whose limits are its joints'."""
 
     ramp_s: float = 0.0
     burst_s: float | None = None
@@ -84,7 +84,8 @@ class Supervisor:
     """
 
     def __init__(self, settings: OutputSettings, step_s: float | None, dose: Dose | None = None) -> None:
-        self.ttl_s = (step_s or 0.0) + settings.grace_s
+        self.step_s = step_s or 0.0
+        self.ttl_s = self.step_s + settings.grace_s
         self.mode = Mode.DISARMED if dose else Mode.ARMED
         self.faults = 0
         self.total_s = 0.0

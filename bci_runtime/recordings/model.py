@@ -74,6 +74,8 @@ class Recording:
     """A session's decisions, commands and events, by stream name."""
     notes: tuple[str, ...] = ()
     """What the reader had to assume or leave out."""
+    start_s: float = 0.0
+    """What the file's own clock read at the start: a table's first time, or an XDF file's first LSL stamp."""
 
     @property
     def name(self) -> str:

@@ -5,12 +5,13 @@ from pathlib import Path
 from bci_runtime.errors import BciError, InputError
 from bci_runtime.files import PathLike
 from bci_runtime.recordings.model import Recording
+from bci_runtime.recordings.table_reader import read_table_recording
 
 
 def read_recording(path: PathLike, *, unit: str | None = None) -> Recording:
-    """Read an XDF file, a session folder, or any file that MNE reads.
+    """Read an XDF file, a session folder, a table with a time column, or any file that MNE reads.
 
-    `unit` replaces the unit that an XDF file's signals state, or fail to.
+    `unit` replaces the unit that an XDF file or a table states, or fails to.
     """
     file = _locate(Path(path))
     try:
@@ -19,6 +20,8 @@ def read_recording(path: PathLike, *, unit: str | None = None) -> Recording:
             from bci_runtime.recordings.xdf_reader import read_xdf
 
             return read_xdf(file, unit)
+        if file.suffix.lower() in (".sto", ".mot", ".csv", ".tsv"):
+            return read_table_recording(file, unit)
         from bci_runtime.recordings.mne_reader import read_with_mne
 
         return read_with_mne(file, unit)
@@ -28,7 +31,8 @@ def read_recording(path: PathLike, *, unit: str | None = None) -> Recording:
         reason = str(error).strip().split("\n")[0].rstrip(".") or type(error).__name__
         raise InputError(
             f"Cannot read {file}: {reason}.",
-            "Check that it is a whole recording in XDF, EDF, BDF, GDF, BrainVision (.vhdr), EEGLAB or FIF.",
+            "Check that it is a whole recording in XDF, EDF, BDF, GDF, BrainVision (.vhdr), EEGLAB or FIF, "
+            "or a table in .sto, .mot, .csv or .tsv.",
         ) from error
 
 

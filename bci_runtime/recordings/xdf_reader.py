@@ -110,7 +110,7 @@ def _assemble(outline: _Outline, loaded: dict[int, Any], ours: bool, unit: str |
                 for row, time_s in zip(series, times_s, strict=True)
             ]
     events.sort(key=lambda event: event.time_s)
-    return Recording(tuple(signals), tuple(events), None, tuple(others), logs, tuple(notes))
+    return Recording(tuple(signals), tuple(events), None, tuple(others), logs, tuple(notes), float(start))
 
 
 def _corrected(raw: Array, stream_id: int, shifts: list[dict[str, Any]]) -> Array:

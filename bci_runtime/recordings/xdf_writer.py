@@ -5,8 +5,8 @@ pyxdf's own writer needs the whole recording at once. Format: https://github.com
 
 import os
 import struct
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import IntEnum
 from pathlib import Path
@@ -28,6 +28,17 @@ COMMANDS = Stream(
     "bci-commands", "BCI-log", ("seq", "on", "decision_seq", "latency_s", "level"), 0, "float64"
 )
 EVENTS = Stream("bci-events", "BCI-log", ("json",), 0, "string")
+ROBOT = Stream("bci-robot", "BCI-log", (), 0, "float64")
+
+
+def poses_stream(targets: Sequence[str]) -> Stream:
+    return replace(DECISIONS, channels=("seq", "sample", *targets))
+
+
+def robot_stream(joints: Collection[str]) -> Stream:
+    return replace(
+        ROBOT, channels=tuple(f"{joint} {what}" for what in ("set", "measured") for joint in joints)
+    )
 
 
 class Tag(IntEnum):

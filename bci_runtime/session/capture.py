@@ -15,7 +15,7 @@ from typing import Any, Self
 from bci_runtime import clock
 from bci_runtime.acquisition.intake import SourceOptions
 from bci_runtime.acquisition.lsl_outlet import open_outlet
-from bci_runtime.acquisition.ring import Ring
+from bci_runtime.acquisition.ring import Block, Ring
 from bci_runtime.calibration.protocol import END
 from bci_runtime.errors import BciError
 from bci_runtime.recordings.model import Event, Stream
@@ -210,7 +210,7 @@ class Capture(ABC):
         for index, ring in self._rings.items():
             block = ring.read()
             self._recorder.source(index, block.samples, block.raw_stamps, block.stamps)
-            self._monitors[index].update(block, waited_s)
+            self._take(index, block, waited_s)
             if block.lost:
                 cause = (
                     f"Recording fell behind and lost {block.lost} samples of '{self.streams[index].name}'."
@@ -219,6 +219,9 @@ class Capture(ABC):
         for message in messages:
             self._handle(message)
         self._recorder.flush()
+
+    def _take(self, index: int, block: Block, waited_s: float) -> None:
+        self._monitors[index].update(block, waited_s)
 
     def _handle(self, message: Any) -> None:
         if isinstance(message, Markers):

@@ -1,10 +1,12 @@
 """Which cue is shown when."""
 
 import math
+import random
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bci_runtime.calibration.protocol import BREAK, MOVE, REST, Protocol
+from bci_runtime.calibration.joints.settings import SIT, STAND, WALK, JointProtocol, TaskSettings
+from bci_runtime.calibration.protocol import BREAK, MOVE, REST, AnyProtocol
 
 LEAD_IN_S = 3.0
 
@@ -18,20 +20,20 @@ class Step:
     """Such as "cue 3 of 10"."""
 
 
-def calibration_plan(protocol: Protocol) -> list[Step]:
-    return [
-        Step(BREAK, LEAD_IN_S, "GET READY", ""),
-        *_alternate(protocol, protocol.cues.count, protocol.cues.duration_s),
-    ]
+def calibration_plan(protocol: AnyProtocol) -> list[Step]:
+    ready = Step(BREAK, LEAD_IN_S, "GET READY", "")
+    if isinstance(protocol, JointProtocol):
+        return [ready, *(step for kind in protocol.task.kind for step in _task(protocol.task, kind))]
+    return [ready, *_alternate(_cue_pair(protocol), [protocol.cues.duration_s] * protocol.cues.count)]
 
 
-def therapy_plan(protocol: Protocol, runs: int) -> list[Step]:
+def therapy_plan(protocol: AnyProtocol, runs: int) -> list[Step]:
     therapy, plan = protocol.therapy, []
     for run in range(1, runs + 1):
         place = f"run {run} of {runs}"
         pause = (LEAD_IN_S, "GET READY") if run == 1 else (therapy.break_s, "BREAK")
         plan += [Step(BREAK, *pause, f"before {place}")]
-        plan += _alternate(protocol, therapy.count, therapy.duration_s, f"{place}, ")
+        plan += _alternate(_cue_pair(protocol), [therapy.duration_s] * therapy.count, f"{place}, ")
     return plan
 
 
@@ -75,9 +77,36 @@ class CuePlayer:
         return min(1.0, (now - self._start) / self._length_s) if self._length_s else None
 
 
-def _alternate(protocol: Protocol, count: int, duration_s: float, prefix: str = "") -> list[Step]:
-    kinds = ((REST, protocol.cues.rest_text), (MOVE, protocol.cues.move_text))
+_Pair = tuple[tuple[str, str], tuple[str, str]]
+
+
+def _cue_pair(protocol: AnyProtocol) -> _Pair:
+    """The markers and texts of the two cues that alternate."""
+    if isinstance(protocol, JointProtocol):
+        return _task_pair(protocol.task, protocol.task.kind[-1])
+    return (REST, protocol.cues.rest_text), (MOVE, protocol.cues.move_text)
+
+
+def _task_pair(task: TaskSettings, kind: str) -> _Pair:
+    return (STAND, task.stand_text), (SIT, task.sit_text) if kind == "sit-stand" else (WALK, task.walk_text)
+
+
+def _task(task: TaskSettings, kind: str) -> list[Step]:
+    durations_s = [task.stand_s, task.walk_s]
+    if kind != "treadmill":
+        uneven = random.Random(kind)  # so that nobody, and no decoder, can tell when the next one comes
+        apart_s = [uneven.uniform(task.min_apart_s, task.max_apart_s) for _ in range(task.transitions)]
+        durations_s = [task.first_s, *apart_s]
+    return [step for step in _alternate(_task_pair(task, kind), durations_s, f"{kind}, ") if step.duration_s]
+
+
+def _alternate(pair: _Pair, durations_s: Sequence[float], prefix: str = "") -> list[Step]:
     return [
-        Step(kinds[number % 2][0], duration_s, kinds[number % 2][1], f"{prefix}cue {number + 1} of {count}")
-        for number in range(count)
+        Step(
+            pair[number % 2][0],
+            duration_s,
+            pair[number % 2][1],
+            f"{prefix}cue {number + 1} of {len(durations_s)}",
+        )
+        for number, duration_s in enumerate(durations_s)
     ]

@@ -3,9 +3,13 @@
 from pathlib import Path
 
 from bci_runtime.acquisition.intake import SourceOptions
-from bci_runtime.calibration.examples import choose_channels
-from bci_runtime.calibration.protocol import Protocol
+from bci_runtime.calibration.joints.alignment import joint_stream
+from bci_runtime.calibration.joints.settings import TargetSettings
+from bci_runtime.calibration.joints.targets import target_names
+from bci_runtime.calibration.protocol import AnyProtocol, Protocol
+from bci_runtime.calibration.signals import choose_channels
 from bci_runtime.dsp.front_end import FrontEnd
+from bci_runtime.errors import InputError
 from bci_runtime.files import check_writable
 from bci_runtime.recordings.channels import bind_channels
 from bci_runtime.session.capture import Capture
@@ -13,10 +17,19 @@ from bci_runtime.session.cue_plan import calibration_plan
 
 
 class CuedRecording(Capture):
-    def __init__(self, protocol: Protocol, options: SourceOptions, path: Path, overwrite: bool) -> None:
+    def __init__(
+        self,
+        protocol: AnyProtocol,
+        options: SourceOptions,
+        path: Path,
+        overwrite: bool,
+        joints_elsewhere: bool = False,
+    ) -> None:
+        """With `joints_elsewhere`, another program records the kinematics."""
         check_writable(path, overwrite)
         super().__init__(options, calibration_plan(protocol))
         self._protocol, self._path, self._overwrite = protocol, path, overwrite
+        self._joints_elsewhere = joints_elsewhere
 
     @property
     def complete(self) -> bool:
@@ -27,8 +40,22 @@ class CuedRecording(Capture):
         """The first signal. What would make the fit fail is found now, before the participant's effort."""
         index, stream = next((i, stream) for i, stream in enumerate(self.streams) if not stream.is_markers)
         channels = choose_channels(self._protocol, stream, f"The signal '{stream.name}'")
-        FrontEnd(self._protocol, stream.rate_hz, len(channels))
+        if stream.kind.upper() != "EMG":
+            self._protocol.artifacts.helper_channels(stream.channels, f"The signal '{stream.name}'")
+        if isinstance(self._protocol, Protocol):
+            FrontEnd(self._protocol, stream.rate_hz, len(channels))
+        elif not self._joints_elsewhere:
+            self._check_joints(self._protocol.targets, index)
         return index, bind_channels(channels, stream.channels, stream.name, "")
+
+    def _check_joints(self, settings: TargetSettings, main: int) -> None:
+        if (index := joint_stream(settings, self.streams, main)) is None:
+            raise InputError(
+                "No source after the first measures the joints.",
+                "Add their stream with --source and name them with --joints or, if another program records "
+                "them, give the file that it will write as --targets. To rehearse, use --source sim:walker.",
+            )
+        target_names(settings, self.streams[index], f"'{self.streams[index].name}'")
 
     def _create(self) -> Path:
         if self._overwrite:

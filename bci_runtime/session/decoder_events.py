@@ -5,16 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from bci_runtime.decoders.joint_models import head_from
+from bci_runtime.decoders.joints import JointDecoder
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.decoders.two_state import TwoStateDecoder
 from bci_runtime.dsp.suppression import Suppression
 
-DECODER_EVENTS = ("restart", "thresholds", "hold", "release", "suppression")
+DECODER_EVENTS = ("restart", "thresholds", "hold", "release", "suppression", "swap")
 
 
-def apply_event(decoder: TwoStateDecoder, event: Mapping[str, Any]) -> None:
+def apply_event(decoder: TwoStateDecoder | JointDecoder, event: Mapping[str, Any]) -> None:
     if event["event"] == "restart":
         decoder.restart(event["resume_at"])
+    elif isinstance(decoder, JointDecoder):
+        decoder.swap(head_from(event["head"]))
     elif event["event"] == "hold":
         decoder.hold()
     elif event["event"] == "release":

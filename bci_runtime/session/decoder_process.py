@@ -9,7 +9,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from bci_runtime.acquisition.ring import Ring, RingSpec
-from bci_runtime.calibration.archive import Calibration
+from bci_runtime.calibration.archive import AnyCalibration, Calibration
 from bci_runtime.output.stimulation import StimulatorSettings
 from bci_runtime.recordings.model import Stream, find_breaks
 from bci_runtime.session.children import Dismissed, Link
@@ -20,7 +20,7 @@ _PULSE_EVERY_S = 0.02
 
 
 def main(link: Link, doorbell: socket.socket, decisions: Connection) -> None:
-    calibration: Calibration = link.receive()
+    calibration: AnyCalibration = link.receive()
     calibration.decoder()  # loads SciPy before any sample waits
     link.report(Ready())
     decoding = _Decoding(link, decisions, calibration, *link.receive())
@@ -48,25 +48,28 @@ class _Decoding:
         self,
         link: Link,
         decisions: Connection,
-        calibration: Calibration,
+        calibration: AnyCalibration,
         stream: Stream,
         ring: RingSpec,
         stimulator: StimulatorSettings | None,
+        pulses: bool,
     ) -> None:
         self._link, self._decisions, self._stream = link, decisions, stream
         self._decoder = calibration.decoder(stream.channels)
         self._ring = Ring(ring)
         self._previous_stamp: float | None = None
-        self._stimulator, self._memory_s = stimulator, calibration.protocol.memory_s
+        self._blind: int | None = None
+        if stimulator and stimulator.control == "burst" and isinstance(calibration, Calibration):
+            self._blind = round((stimulator.settle_s + calibration.protocol.memory_s) * stream.rate_hz)
+        self._pulses = pulses
         self._pulse = Pulse(False, -math.inf)
 
     def stimulating(self, on: bool) -> None:
         """Fixed bursts hold the decoder until nothing that it remembers can be from the burst."""
-        if not self._stimulator or self._stimulator.control != "burst":
+        if self._blind is None:
             return
-        blind = round((self._stimulator.settle_s + self._memory_s) * self._stream.rate_hz)
         self.change(
-            {"event": "hold"} if on else {"event": "release", "resume_at": self._decoder.sample + blind}
+            {"event": "hold"} if on else {"event": "release", "resume_at": self._decoder.sample + self._blind}
         )
 
     def change(self, event: dict[str, Any]) -> None:
@@ -90,7 +93,7 @@ class _Decoding:
                 self._send(decided)
                 self._link.report(decided)
             self._previous_stamp = float(block.raw_stamps[end - 1])
-            if self._stimulator:
+            if self._pulses:
                 self._send_pulse(Pulse(self._decoder.trusted, float(block.stamps[end - 1])))
 
     def _send_pulse(self, pulse: Pulse) -> None:

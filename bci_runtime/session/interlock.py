@@ -1,22 +1,24 @@
-"""What only the session can know about whether it is right to stimulate: the calibration and the signal."""
+"""What only the session can know about whether it is right to arm: the calibration and the signal."""
 
 import math
 
 import numpy as np
 
-from bci_runtime.calibration.archive import Calibration
+from bci_runtime.calibration.base import BaseCalibration
 from bci_runtime.errors import listing
 from bci_runtime.session.messages import Arm
 from bci_runtime.session.monitor import Monitor
 
 WRONG_RATE = "the sampling rate is wrong"
 NOT_ACCEPTED = "the calibration was not accepted"
-_AMPLITUDE_FACTOR = 3.0
+_AMPLITUDE_FACTOR, _MUSCLE_FACTOR = 3.0, 100.0  # a muscle goes from silent to loud by itself
 _ARTIFACT_LASTS_S = 0.5
 
 
 class Interlock:
-    def __init__(self, calibration: Calibration, monitor: Monitor, columns: list[int], force: bool) -> None:
+    def __init__(
+        self, calibration: BaseCalibration, monitor: Monitor, columns: list[int], force: bool
+    ) -> None:
         self._calibration, self._monitor, self._columns, self._force = calibration, monitor, columns, force
         self._artifact_until = -math.inf
 
@@ -27,7 +29,8 @@ class Interlock:
         """Mains hum lies outside the decoder's bands. Noise cannot be told from the stimulation artifact."""
         if self._monitor.wrong_rate:
             return WRONG_RATE
-        unfit = ["not finite", "flat", "railed"] + ["noisy"] * self.measured
+        at_rest = ["flat", "railed"] * (not self._calibration.reads_muscles)  # the decoder judges those
+        unfit = ["not finite", *at_rest] + ["noisy"] * self.measured
         quality, names = self._monitor.quality, self._monitor.stream.channels
         bad = [
             f"{names[c]} is {quality[c].verdict}"
@@ -41,7 +44,8 @@ class Interlock:
             return ""
         live_uv = np.median([self._monitor.quality[c].rms_uv for c in self._columns])
         ratio = live_uv / np.median(self._calibration.rms_uv)
-        if not (ratio > _AMPLITUDE_FACTOR or 0 < ratio < 1 / _AMPLITUDE_FACTOR):
+        factor = _MUSCLE_FACTOR if self._calibration.reads_muscles else _AMPLITUDE_FACTOR
+        if not (ratio > factor or 0 < ratio < 1 / factor):
             return ""
         return f"the signal's amplitude is far {'above' if ratio > 1 else 'below'} the calibration's"
 

@@ -8,12 +8,13 @@ import numpy as np
 from bci_runtime import clock
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.archive import Calibration
+from bci_runtime.decoders.contract import Decision
 from bci_runtime.dsp.suppression import learn_suppression
 from bci_runtime.errors import InputError
 from bci_runtime.output.stimulation import StimulatorSettings
 from bci_runtime.session.children import Child
 from bci_runtime.session.cue_plan import Step
-from bci_runtime.session.messages import Burst, Decided
+from bci_runtime.session.messages import Burst
 from bci_runtime.session.monitor import Monitor
 from bci_runtime.session.output_link import OutputLink
 
@@ -46,7 +47,7 @@ class LatchCheck:
         monitor: Monitor,
         output: OutputLink,
         decoder: Child,
-        decided: Sequence[Decided],
+        decided: Sequence[Decision],
     ) -> Generator[None, None, dict[str, float | bool]]:
         """To be advanced once per turn of the session."""
         columns, rate_hz = calibration.columns(monitor.stream.channels, ""), monitor.stream.rate_hz
@@ -64,7 +65,7 @@ class LatchCheck:
         yield from _pause(self._pause_s)
         first = monitor.count + self._blind_s * rate_hz
         yield from _burst(output, self._blind_s + _JUDGE_S)
-        p_move = [item.decision.p_move for item in decided if item.decision.sample > first]
+        p_move = [item.p_move for item in decided if item.sample > first]
         share = float(np.mean(np.less(p_move or [1.0], calibration.thresholds.rest_below)))
         return {"passed": share >= _PASS_AT, "share_at_rest": share, "patterns": len(suppression.patterns)}
 

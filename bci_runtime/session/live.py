@@ -14,20 +14,24 @@ import numpy as np
 
 from bci_runtime import __version__, clock
 from bci_runtime.acquisition.intake import SourceOptions
-from bci_runtime.calibration.archive import Calibration, as_calibration
-from bci_runtime.calibration.protocol import BREAK, END
+from bci_runtime.acquisition.ring import Block
+from bci_runtime.calibration.archive import AnyCalibration, Calibration, JointCalibration, as_calibration
+from bci_runtime.calibration.protocol import BREAK, END, check_suits
+from bci_runtime.decoders.contract import Pose
 from bci_runtime.errors import InputError
 from bci_runtime.files import PathLike, dated_path, sha256_of
-from bci_runtime.output.devices import parse_device, the_stimulator
+from bci_runtime.output.devices import parse_device, the_robot, the_stimulator
 from bci_runtime.output.stimulation import StimulatorSettings
-from bci_runtime.output.supervisor import EMERGENCY, Supervisor
-from bci_runtime.recordings.xdf_writer import COMMANDS, CUES, DECISIONS
+from bci_runtime.output.supervisor import EMERGENCY, Dose, Supervisor
+from bci_runtime.recordings.xdf_writer import CUES, DECISIONS, poses_stream
 from bci_runtime.session import decoder_process
+from bci_runtime.session.arming import Arming, Check
 from bci_runtime.session.capture import Capture
 from bci_runtime.session.children import HUNG_S, SPAWN, Child, hung
 from bci_runtime.session.cue_plan import therapy_plan
 from bci_runtime.session.folder import SessionFolder
 from bci_runtime.session.interlock import NOT_ACCEPTED, WRONG_RATE, Interlock
+from bci_runtime.session.joint_decoding import JointDecoding
 from bci_runtime.session.latch_check import LatchCheck
 from bci_runtime.session.messages import (
     Arm,
@@ -37,12 +41,13 @@ from bci_runtime.session.messages import (
     Disarm,
     Hold,
     Logged,
+    Moved,
+    Refitted,
     Stimulated,
     Trip,
 )
 from bci_runtime.session.output_link import OutputLink
 from bci_runtime.session.status import Status
-from bci_runtime.session.stimulation_control import Check, StimulationControl
 from bci_runtime.session.tally import Tally
 
 _HISTORY = 240
@@ -54,14 +59,12 @@ class Session(Capture):
     `run()` goes on until `duration_s` has passed, the cued `runs` are over, a recording has played to its
     end, or Ctrl-C. To do something meanwhile, use a `with` block and `wait`, `status` and `stop`.
 
-    A stimulator starts disarmed, unless `arm` is true. `force` overrides doubts about the calibration.
+    A stimulator or a robot starts disarmed, unless `arm`. `force` overrides doubts about the calibration.
     """
-
-    _own_streams = (CUES, DECISIONS, COMMANDS)
 
     def __init__(
         self,
-        calibration: Calibration | PathLike,
+        calibration: AnyCalibration | PathLike,
         sources: str | Sequence[str],
         devices: PathLike | Sequence[PathLike] = (),
         *,
@@ -84,11 +87,19 @@ class Session(Capture):
         self.calibration = as_calibration(calibration)
         options = SourceOptions.of(sources, labels, unit, wait_s)
         super().__init__(options, therapy_plan(self.calibration.protocol, runs), duration_s, on_cue)
-        self._devices = [
-            parse_device(d) for d in ([devices] if isinstance(devices, str | OsPathLike) else devices)
-        ]
-        self._stimulator = the_stimulator(self._devices)
+        self._joints = (
+            JointDecoding(self.calibration) if isinstance(self.calibration, JointCalibration) else None
+        )
+        devices = [devices] if isinstance(devices, str | OsPathLike) else devices
+        self._devices = [parse_device(device, angles=self._joints is not None) for device in devices]
+        self._stimulator, robot = the_stimulator(self._devices), the_robot(self._devices)
+        self._dose = self._stimulator.dose if self._stimulator else Dose() if robot else None
         self._arm, self._force = arm, force
+        if self._dose and arm and not (self.calibration.accepted or force):
+            raise InputError(
+                f"The {'stimulator' if self._stimulator else 'robot'} cannot be armed: {NOT_ACCEPTED}.",
+                "Calibrate again. --force overrides this, and is recorded.",
+            )
         self._latch_check = self._check_stimulator(self._stimulator) if self._stimulator else None
         self.path = Path(out) if out else dated_path(Path("sessions"), self.calibration.subject or "session")
         self._folder = SessionFolder(self.path)
@@ -100,7 +111,7 @@ class Session(Capture):
         self._unheard_s = {"decoder": 0.0, "output": 0.0}
         if not self.calibration.accepted:
             self.notes.append(
-                f"This calibration is not accepted: it scored {self.calibration.validation.accuracy:.1%}."
+                f"This calibration is not accepted: it scored {self.calibration.validation.brief}."
             )
 
     def run(self) -> dict[str, Any]:
@@ -113,7 +124,8 @@ class Session(Capture):
 
     def set_thresholds(self, rest_below: float, move_above: float) -> None:
         """From the next decision on. The change is recorded at its sample, so `verify` still passes."""
-        self.calibration = self.calibration.with_thresholds(float(rest_below), float(move_above))
+        check_suits(self.calibration.protocol, ["thresholds"])
+        self.calibration = self._states.with_thresholds(float(rest_below), float(move_above))
         if self.outcome == "running":
             self._decoder.send({"event": "thresholds", **asdict(self.calibration.thresholds)})
 
@@ -121,7 +133,7 @@ class Session(Capture):
         """Ask to arm, also after a stop. `status().mode` shows the result, and `notes` a refusal."""
         if self.outcome == "running":
             faults = self._output.command.faults
-            self._output.send(self._interlock.request(faults) if self._stimulator else Arm(faults))
+            self._output.send(self._interlock.request(faults) if self._dose else Arm(faults))
 
     def disarm(self) -> None:
         if self.outcome == "running":
@@ -135,12 +147,15 @@ class Session(Capture):
             self._output.send(Trip(EMERGENCY, "operator"))
 
     def status(self) -> Status:
-        recent, verdict = self._tally.decided[-_HISTORY:], self._output.command.verdict
+        verdict, joints = self._output.command.verdict, self._joints
         return replace(
             super().status(),
-            decision=recent[-1].decision if recent else None,
-            history=[item.decision.p_move for item in recent],
-            thresholds=self.calibration.thresholds,
+            decision=self._tally.newest,
+            history=[decision.p_move for decision in self._tally.decided[-_HISTORY:]],
+            thresholds=None if joints else self._states.thresholds,
+            joints=joints.status(self._output) if joints else (),
+            swaps=joints.swaps if joints else None,
+            robot=self._output.joints is not None,
             devices=tuple(device.name for device in self._devices),
             on=verdict.on,
             blocked=verdict.blocked,
@@ -150,27 +165,29 @@ class Session(Capture):
             latency_s=float(np.median(self._tally.latencies_s[-20:] or [math.nan])),
         )
 
+    @property
+    def _states(self) -> Calibration:
+        """For what only a move-or-rest decoder has."""
+        assert isinstance(self.calibration, Calibration)
+        return self.calibration
+
     def _check_stimulator(self, stimulator: StimulatorSettings) -> LatchCheck | None:
-        if self._arm and not (self.calibration.accepted or self._force):
-            raise InputError(
-                f"The stimulator cannot be armed: {NOT_ACCEPTED}.",
-                "Calibrate again. --force overrides this, and is recorded.",
-            )
         if stimulator.currents_ma() != stimulator.each(stimulator.current_ma):
             self.notes.append(f"The current is rounded down to the device's steps: {stimulator.describe()}.")
         if stimulator.control == "unprotected":
             self.notes.append("Control is unprotected: stimulation may hold itself on until a limit ends it.")
-        return LatchCheck(self.calibration, stimulator) if stimulator.control == "continuous" else None
+        return LatchCheck(self._states, stimulator) if stimulator.control == "continuous" else None
 
     def _launch(self, doorbell: socket.socket | None) -> None:
         bell, button = socket.socketpair()
         decisions_in, decisions_out = SPAWN.Pipe()
+        joints = self._joints.calibration.joints if self._joints else ()
         # Only the children keep these ends, so that each sees at once when its neighbour has gone.
         with bell, button, decisions_in, decisions_out:
             self._decoder = Child("decoder", decoder_process.main, bell, decisions_out)
             self._children.append(self._decoder)
-            self._output = OutputLink(self._devices, decisions_in, self._publish)
-            self._children.append(self._output)
+            self._output = OutputLink(self._devices, decisions_in, self._publish, joints)
+            self._children += [self._output, *(self._joints.launch() if self._joints else [])]
             super()._launch(button)
         self._decoder.send(self.calibration)
 
@@ -182,17 +199,25 @@ class Session(Capture):
             raise InputError(
                 "Continuous control can be checked only in real time.", "Play the source at speed 1."
             )
+        if self._joints:
+            self.notes += self._joints.choose(self.streams, index, self._output.joints)
+        decisions = poses_stream(self._joints.calibration.targets) if self._joints else DECISIONS
+        self._own_streams = (CUES, decisions, *self._output.streams)
         return index, self.calibration.columns(self.streams[index].channels, "The signal")
 
     def _attach_readers(self) -> None:
-        self._decoder.send((self.stream, self._rings[self._main].spec, self._stimulator))
+        self._decoder.send((self.stream, self._rings[self._main].spec, self._stimulator, bool(self._dose)))
         self._decoder.expect()
+        if self._joints:
+            self._joints.attach(self.streams, self._rings, self._main)
         self._step_s = self.calibration.protocol.step_s / min(1.0, self.stream.speed)
-        dose = self._stimulator.dose if self._stimulator else None
-        self._output.send(Supervisor(self.calibration.protocol.output, self._step_s, dose))
+        self._output.send(Supervisor(self.calibration.protocol.output, self._step_s, self._dose))
         self._interlock = Interlock(self.calibration, self._monitors[self._main], self._columns, self._force)
         check = partial(self._check_for_a_latch, self._latch_check) if self._latch_check else None
-        self._control = StimulationControl(self._output, self._interlock, self._arm, check) if dose else None
+        stimulates = self._stimulator is not None
+        self._control = (
+            Arming(self._output, self._interlock, self._arm, stimulates, check) if self._dose else None
+        )
 
     def _create(self) -> Path:
         self._folder.check_free(self._overwrite)
@@ -205,6 +230,9 @@ class Session(Capture):
             "simulated": self.stream.simulated,
             "sources": self._options.specs,
             "devices": [device.describe() for device in self._devices],
+            "joint_limits": {n: v._asdict() for n, v in self._output.joints.limits.items()}
+            if self._output.joints
+            else {},
             "force": self._force,
             "decoded_signal": list(self._rings).index(self._main),
             "calibration_sha256": sha256_of(self._folder.calibration),
@@ -224,13 +252,22 @@ class Session(Capture):
         self._update_hold(in_break=label in (BREAK, END))
         super()._cue(label)
 
+    def _take(self, index: int, block: Block, waited_s: float) -> None:
+        super()._take(index, block, waited_s)
+        if self._joints:
+            self._joints.tally.add_block(index, block)
+
     def _handle(self, message: Any) -> None:
         if isinstance(message, Decided):
             self._unheard_s["decoder"] = 0.0
-            self._tally.decided.append(message)
-            self._recorder.row(
-                DECISIONS, message.timestamp, np.array([list(vars(message.decision).values())])
-            )
+            self._tally.add_decision(message)
+            if self._joints and isinstance(message.decision, Pose):
+                self._joints.tally.add_pose(message.decision, message.timestamp)
+            self._recorder.row(DECISIONS, message.timestamp, np.array([message.decision.row]))
+        elif isinstance(message, Moved):
+            self._output.record(message, self._recorder)
+        elif isinstance(message, Refitted) and self._joints:
+            self._recorder.log(**self._joints.pass_on(message.event, self._decoder))
         elif isinstance(message, Commanded):
             self._unheard_s["output"] = 0.0
             self._simulate_stimulation(message.verdict.level)
@@ -262,9 +299,9 @@ class Session(Capture):
 
     def _decoder_owes(self) -> bool:
         """Whether there are samples enough for a decision that has not come."""
-        protocol, decided = self.calibration.protocol, self._tally.decided
-        due_s = 2 * protocol.step_s + (0 if decided else protocol.window_s + protocol.warm_up_s)
-        waiting = self._monitors[self._main].count - (decided[-1].decision.sample if decided else 0)
+        protocol, newest = self.calibration.protocol, self._tally.newest
+        due_s = 2 * protocol.step_s + (0 if newest else protocol.settling_s)
+        waiting = self._monitors[self._main].count - (newest.sample if newest else 0)
         return waiting > due_s * self.stream.rate_hz
 
     def _update_hold(self, in_break: bool) -> None:
@@ -299,7 +336,7 @@ class Session(Capture):
         try:
             monitor = self._monitors[self._main]
             result = yield from check.run(
-                self.calibration, monitor, self._output, self._decoder, self._tally.decided
+                self._states, monitor, self._output, self._decoder, self._tally.decided
             )
         finally:
             self._player.resume(clock.now())
@@ -315,7 +352,7 @@ class Session(Capture):
 
     def _dismiss_children(self) -> list[Any]:
         # At the end of a recording, the last decisions still go out to an LED. Otherwise, off comes first.
-        linger = self._source_ended and not self._stimulator
+        linger = self._source_ended and not self._dose
         messages = [] if linger else self._output.switch_off()
         if self._control:
             self._control.abandon_check()
@@ -335,9 +372,12 @@ class Session(Capture):
             "outcome": self.outcome,
             "fault": {"cause": self.fault.cause, "remedy": self.fault.remedy} if self.fault else None,
             "duration_s": self._monitors[self._main].count / self.stream.rate_hz,
-            "thresholds": asdict(self.calibration.thresholds),
             **self._tally.describe(),
-            **self._tally.scores(self._events, self.stream, self.calibration),
+            **(
+                self._joints.tally.describe(self.notes)
+                if self._joints
+                else self._tally.scores(self._events, self.stream, self._states)
+            ),
             "notes": self.notes,
         }
         self._folder.write_summary(self.summary)

@@ -6,9 +6,10 @@ from typing import Any
 
 from bci_runtime.acquisition.ring import RingSpec
 from bci_runtime.arrays import Array
-from bci_runtime.decoders.contract import Decision
+from bci_runtime.decoders.contract import Decision, Pose
 from bci_runtime.errors import BciError
 from bci_runtime.output.contract import Report
+from bci_runtime.output.joint_plan import JointPlan
 from bci_runtime.output.supervisor import Verdict
 from bci_runtime.recordings.model import Stream
 
@@ -16,6 +17,13 @@ from bci_runtime.recordings.model import Stream
 @dataclass(frozen=True)
 class Ready:
     """Either way: this step of the start-up is done."""
+
+
+@dataclass(frozen=True)
+class Opened:
+    """The devices have answered."""
+
+    joints: JointPlan | None
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,7 @@ class Cued:
 
 @dataclass(frozen=True)
 class Decided:
-    decision: Decision
+    decision: Decision | Pose
     timestamp: float
     """Of the newest sample used."""
 
@@ -70,8 +78,20 @@ class Changed:
 
 
 @dataclass(frozen=True)
+class Refitted:
+    event: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Moved:
+    stamp: float
+    angles_deg: tuple[float, ...]
+    """Each joint's set point, or NaN; then each joint's measured angle."""
+
+
+@dataclass(frozen=True)
 class Pulse:
-    """From the decoder to a stimulator's supervisor, between decisions."""
+    """From the decoder to the supervisor of a stimulator or a robot, between decisions."""
 
     trusted: bool
     timestamp: float

@@ -9,24 +9,48 @@ import numpy as np
 from bci_runtime import clock
 from bci_runtime.errors import BciError
 from bci_runtime.output.devices import DeviceSpec, the_stimulator
+from bci_runtime.output.joint_plan import JointPlan
 from bci_runtime.output.supervisor import Mode, Verdict
-from bci_runtime.recordings.xdf_writer import COMMANDS
+from bci_runtime.recordings.model import Stream
+from bci_runtime.recordings.xdf_writer import COMMANDS, ROBOT, robot_stream
 from bci_runtime.session import output_process
 from bci_runtime.session.children import Child
-from bci_runtime.session.messages import Commanded, Failed, Logged
+from bci_runtime.session.messages import Commanded, Failed, Logged, Moved, Opened
 from bci_runtime.session.recorder import Recorder
+from bci_runtime.session.robot_drive import BRAKE_S
 
 
 class OutputLink(Child):
     def __init__(
-        self, devices: Sequence[DeviceSpec], decoder: Connection | None, publish: str | None
+        self,
+        devices: Sequence[DeviceSpec],
+        decoder: Connection | None,
+        publish: str | None,
+        joints: Sequence[str] = (),
     ) -> None:
-        super().__init__("output", output_process.main, decoder, devices, publish)
+        super().__init__("output", output_process.main, decoder, devices, publish, joints)
         self.command = Commanded(0, Verdict(Mode.DISARMED, ""), clock.now(), 0)
         """The latest that has been recorded."""
+        self.joints: JointPlan | None = None
+        self.measured_deg: dict[str, float] = {}
         self._devices = devices
 
-    def record(self, message: Commanded | Logged, recorder: Recorder) -> None:
+    def expect(self) -> Any:
+        opened: Opened = super().expect()
+        self.joints = opened.joints
+        return opened
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        """What it records."""
+        return (COMMANDS, robot_stream(self.joints.limits)) if self.joints else (COMMANDS,)
+
+    def record(self, message: Commanded | Logged | Moved, recorder: Recorder) -> None:
+        if isinstance(message, Moved):
+            names = self.joints.limits if self.joints else {}
+            self.measured_deg = dict(zip(names, message.angles_deg[len(names) :], strict=True))
+            recorder.row(ROBOT, message.stamp, np.array([message.angles_deg]))
+            return
         if isinstance(message, Logged):
             recorder.log(message.event, message.stamp, **message.fields)
             return
@@ -49,7 +73,9 @@ class OutputLink(Child):
     def switch_off(self) -> list[Any]:
         """End the process, and return its last reports. If it had to be killed, its work is done here."""
         stimulator = the_stimulator(self._devices)
-        messages = self.dismiss(1.0 + (2 * stimulator.ack_s if stimulator else 0))
+        messages = self.dismiss(
+            1.0 + (2 * stimulator.ack_s if stimulator else 0) + 2 * BRAKE_S * bool(self.joints)
+        )
         if self.process.exitcode == 0:
             return messages
         for spec in sorted(self._devices, key=lambda spec: spec.stimulation is None):

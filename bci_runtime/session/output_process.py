@@ -10,49 +10,74 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from bci_runtime import clock
+from bci_runtime.decoders.contract import Pose
 from bci_runtime.errors import BciError
-from bci_runtime.output.devices import DeviceSpec, the_stimulator
+from bci_runtime.output.devices import DeviceSpec, the_robot, the_stimulator
 from bci_runtime.output.emergency import StopLine
+from bci_runtime.output.joint_plan import plan_joints
+from bci_runtime.output.motion import Motion
 from bci_runtime.output.publisher import Publisher
 from bci_runtime.output.stage import OutputStage
 from bci_runtime.output.supervisor import EMERGENCY, Mode, Supervisor, Verdict
 from bci_runtime.session import messages as m
 from bci_runtime.session.children import Dismissed, Link
+from bci_runtime.session.robot_drive import RobotDrive
 
 ENDED = "the session has ended"
 _REPEAT_OFF_S = 0.25
-_TICK_S, _REPEAT_S = 0.01, 0.08  # with a stimulator
+_TICK_S, _REPEAT_S = 0.01, 0.08  # with a stimulator or a robot
 
 
-def main(link: Link, decoder: Connection | None, devices: Sequence[DeviceSpec], publish: str | None) -> None:
+def main(
+    link: Link,
+    decoder: Connection | None,
+    devices: Sequence[DeviceSpec],
+    publish: str | None,
+    joints: Sequence[str],
+) -> None:
+    """`joints` are those that the decoder gives, if it gives angles."""
     if sys.platform != "win32":
         os.setsid()  # whatever kills or suspends the session's process group, this one is left to switch off
     signal.signal(signal.SIGTERM, _dismiss)
-    stimulates = the_stimulator(devices) is not None
+    stimulates, robot = the_stimulator(devices) is not None, the_robot(devices)
     with ExitStack() as stack:
         publisher = stack.enter_context(closing(Publisher(publish))) if publish else None
-        stop_line = stack.enter_context(closing(StopLine(required=stimulates)))
+        stop_line = stack.enter_context(closing(StopLine(required=stimulates or robot is not None)))
         with OutputStage(devices) as stage:
-            link.report(m.Ready())
-            supervisor = _await_supervisor(link, stage, stop_line, stimulates)
-            loop = _Loop(link, decoder, stage, publisher, supervisor, stimulates)
+            drive = None
+            if robot and stage.robot:
+                plan = plan_joints(robot, stage.robot.limits, stage.robot.walks, joints)
+                drive = RobotDrive(stage.robot, Motion(plan, robot))
+            link.report(m.Opened(drive.motion.plan if drive else None))
+            supervisor = _await_supervisor(link, stage, stop_line, stimulates, drive)
+            loop = _Loop(link, decoder, stage, publisher, supervisor, stimulates, drive)
             stack.callback(loop.pass_on_reports)
             try:
                 loop.run(stop_line)
             finally:
                 with suppress(BciError):  # leaving the stage switches off each device that still answers
                     loop.command(Verdict(Mode.DISARMED, ENDED))
+                with suppress(BciError):
+                    if drive:
+                        drive.come_to_rest(supervisor.ttl_s)
 
 
-def _await_supervisor(link: Link, stage: OutputStage, stop_line: StopLine, stimulates: bool) -> Supervisor:
-    """The sources can take long to connect. Meanwhile a stimulator is kept in touch, and a stop counts."""
+def _await_supervisor(
+    link: Link, stage: OutputStage, stop_line: StopLine, stimulates: bool, drive: RobotDrive | None
+) -> Supervisor:
+    """The sources can take long to connect. Meanwhile the devices are kept in touch, and a stop counts."""
     stopped = False
     while not link.control.poll(_TICK_S):
         stopped |= stop_line.called()
         stop_line.confirm()
         if stimulates:
             stage.command(False, _REPEAT_S, 0.0)
+        if drive:
+            drive.turn(False, _REPEAT_OFF_S)
+            stage.poll()
     supervisor: Supervisor = link.receive()
+    if drive:
+        drive.report = link.report
     if stopped:
         supervisor.trip(EMERGENCY, clock.now())
     return supervisor
@@ -74,9 +99,11 @@ class _Loop:
         publisher: Publisher | None,
         supervisor: Supervisor,
         stimulates: bool,
+        drive: RobotDrive | None,
     ) -> None:
         self._link, self._decoder, self._stage, self._publisher = link, decoder, stage, publisher
-        self._supervisor, self._stimulates = supervisor, stimulates
+        self._supervisor, self._stimulates, self._drive = supervisor, stimulates, drive
+        self._ticks = stimulates or drive is not None
         self._verdict = Verdict(Mode.DISARMED, "")
         self._faults = 0
         self._commanded_at = -math.inf
@@ -90,18 +117,23 @@ class _Loop:
             if self._link.control in ready:
                 self._obey(self._link.receive())
             decided = self._hear(self._decoder) if self._decoder and self._decoder in ready else None
+            if self._drive and self._verdict.on and (objection := self._drive.objection()):
+                self._supervisor.trip(objection, clock.now())
             verdict = self._supervisor.verdict(now := clock.now())
+            if self._drive and not self._stimulates:
+                self._drive.turn(verdict.on, self._ttl_s(verdict))
             changed = (verdict, self._supervisor.faults) != (self._verdict, self._faults)
             if decided or changed or now >= self._repeat_at():
                 self.command(verdict, decided)
+            if self._drive and self._stimulates:  # nothing may delay a stimulator's stop
+                self._drive.turn(verdict.on, self._ttl_s(verdict))
             stop_line.confirm()
             self._stage.poll()
             self.pass_on_reports()
 
     def command(self, verdict: Verdict, decided: m.Decided | None = None) -> None:
         supervisor = self._supervisor
-        ttl_s = supervisor.expires - clock.now() if verdict.on else supervisor.ttl_s
-        command = self._stage.command(verdict.on, round(max(0.0, ttl_s), 3), verdict.level)
+        command = self._stage.command(verdict.on, self._ttl_s(verdict), verdict.level)
         now = clock.now()
         if self._stimulates and self._decoder and verdict.on != self._verdict.on:
             with suppress(OSError):
@@ -119,14 +151,20 @@ class _Loop:
             if report.kind == "fault":
                 self._supervisor.trip(report.what, clock.now())
 
+    def _ttl_s(self, verdict: Verdict) -> float:
+        ttl_s = self._supervisor.expires - clock.now() if verdict.on else self._supervisor.ttl_s
+        return round(max(0.0, ttl_s), 3)
+
     def _repeat_at(self) -> float:
-        if self._stimulates:
+        if self._ticks:
             return self._commanded_at + _REPEAT_S
         expires = self._supervisor.expires
         return expires if expires > self._commanded_at else self._commanded_at + _REPEAT_OFF_S
 
     def _patience_s(self) -> float:
-        return _TICK_S if self._stimulates else max(0.0, self._repeat_at() - clock.now())
+        if self._drive:
+            return min(_TICK_S, max(0.0, self._drive.due - clock.now()))
+        return _TICK_S if self._ticks else max(0.0, self._repeat_at() - clock.now())
 
     def _hear(self, decoder: Connection) -> m.Decided | None:
         try:
@@ -138,7 +176,13 @@ class _Loop:
             return None
         decided: m.Decided = message
         decision = decided.decision
-        self._supervisor.decide(bool(decision.state), decision.p_move, decided.timestamp, clock.now())
+        if isinstance(decision, Pose):  # there is no rest: the joints follow for as long as it is armed
+            move, p_move = True, 1.0 if decision.usable else math.nan
+            if self._drive:
+                self._drive.motion.aim(decision.values, self._supervisor.step_s)
+        else:
+            move, p_move = bool(decision.state), decision.p_move
+        self._supervisor.decide(move, p_move, decided.timestamp, clock.now())
         return decided
 
     def _obey(self, order: object) -> None:
@@ -154,6 +198,7 @@ class _Loop:
             case m.Disarm():
                 supervisor.disarm(now)
             case m.Arm(faults_seen, refusal, forced):
+                refusal = refusal or (self._drive.objection() if self._drive else "")
                 self._log("arm", refusal=refusal or supervisor.arm(faults_seen, now), forced=forced)
             case m.Burst(duration_s, level):
                 self._log("burst", refusal=supervisor.burst(duration_s, level, now), level=level)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from uuid import uuid4
 
 import numpy as np
@@ -15,21 +15,31 @@ import tomlkit
 from bci_runtime.acquisition.lsl_outlet import Broadcast
 from bci_runtime.acquisition.pace import Pace
 from bci_runtime.arrays import Array
-from bci_runtime.calibration.archive import Calibration
-from bci_runtime.calibration.protocol import END, MOVE, REST, Protocol
+from bci_runtime.calibration.archive import Calibration, JointCalibration
+from bci_runtime.calibration.protocol import END, MOVE, REST, AnyProtocol
 from bci_runtime.files import write_whole
 from bci_runtime.output.contract import Emulator
 from bci_runtime.plugins import load_plugin
 from bci_runtime.progress import Progress, track
 from bci_runtime.recordings.channels import bind_channels
-from bci_runtime.recordings.xdf_writer import COMMANDS, CUES, XdfWriter, text_row
+from bci_runtime.recordings.reading import read_recording
+from bci_runtime.recordings.xdf_writer import COMMANDS, CUES, ROBOT, XdfWriter, text_row
 from bci_runtime.session.cue_plan import LEAD_IN_S, calibration_plan
 from bci_runtime.session.folder import SessionFolder
 from bci_runtime.session.live import Session
 from bci_runtime.simulation.participant import CHANNELS, Participant, ParticipantSettings
-from bci_runtime.simulation.source import ANKLE, AnkleSource, SimulatedSource, SimulationSettings
+from bci_runtime.simulation.source import (
+    ANKLE,
+    SimulatedSource,
+    SimulationSettings,
+    WalkSettings,
+    ankle_source,
+    simulated_sources,
+)
+from bci_runtime.simulation.walker import JOINTS, Walker, WalkerSettings
 
 CYTON_MONTAGE = ("FC3", "FC1", "C5", "C3", "C1", "CP3", "CP1", "Cz")
+_Either = TypeVar("_Either", Calibration, JointCalibration)
 _LIVE_CUES = 4
 _LATCHED_SHARE = 0.45
 _STIMULATOR = {"driver": "rehastim2", "channel": 1, "current_ma": 20, "max_current_ma": 30, "max_burst_s": 20}
@@ -37,10 +47,11 @@ _STIMULATOR = {"driver": "rehastim2", "channel": 1, "current_ma": 20, "max_curre
 
 
 def simulate_calibration(
-    protocol: Protocol, settings: ParticipantSettings, path: Path, progress: Progress | None = None
+    protocol: AnyProtocol, settings: ParticipantSettings, path: Path, progress: Progress | None = None
 ) -> None:
     """What `bci calibrate` would record of the simulated participant, without waiting for it."""
-    participant, writer = Participant(settings), XdfWriter(path)
+    participant = Walker(settings) if isinstance(settings, WalkerSettings) else Participant(settings)
+    writer = XdfWriter(path)
     eeg, cues = writer.add_stream(participant.stream), writer.add_stream(CUES)
     for stream_id in (eeg, cues):
         writer.clock_offset(stream_id, 0.0, 0.0)
@@ -52,6 +63,10 @@ def simulate_calibration(
         writer.write(cues, times_s[:1], text_row(step.label))
         writer.write(eeg, times_s, participant.generate(len(times_s)))
         writer.flush()
+    if isinstance(participant, Walker):
+        times_s = np.arange(0, participant.time_s, 1 / JOINTS.rate_hz)
+        writer.clock_offset(joints := writer.add_stream(JOINTS), 0.0, 0.0)
+        writer.write(joints, times_s, participant.gait.at(times_s)[0])
     writer.write(cues, [writer.count(eeg) / settings.rate_hz], text_row(END))
     writer.close()
 
@@ -92,7 +107,7 @@ def simulated_therapy(
             return participant.generate(count)[:, columns]
 
         cyton.input.signal = eeg
-        ankle = AnkleSource(current_ma, Pace())
+        ankle = ankle_source(current_ma, Pace())
         ankle.stream = replace(ankle.stream, source_id=f"bci-demo-{uuid4().hex}")
         file = out.parent / "stimulator.toml"
         write_whole(file, tomlkit.dumps({**_STIMULATOR, "port": stimulator.address, **device}).encode())
@@ -110,7 +125,29 @@ def simulated_therapy(
             yield session, stimulator
 
 
-def _shortened(calibration: Calibration, duration_s: float) -> Calibration:
+@contextmanager
+def simulated_walk(
+    calibration: JointCalibration, settings: WalkSettings, duration_s: float, out: Path
+) -> Iterator[tuple[Session, Emulator]]:
+    """A session, not yet started."""
+    sources = simulated_sources(settings)
+    for source in sources:
+        source.stream = replace(source.stream, source_id=f"bci-demo-{uuid4().hex}")
+    with load_plugin("emulator", "exo")() as exo, Broadcast(sources, [{}] * len(sources), wait=True):
+        specs = [f"lsl:source_id={source.stream.source_id}" for source in sources]
+        session = Session(
+            _shortened(calibration, duration_s),
+            specs,
+            f"exo:{exo.address}",
+            out=out,
+            runs=1,
+            arm=calibration.accepted,
+            on_cue=sources[0].cue,
+        )
+        yield session, exo
+
+
+def _shortened(calibration: _Either, duration_s: float) -> _Either:
     cue_s = max(1.0, (duration_s - LEAD_IN_S) / _LIVE_CUES)
     protocol = calibration.protocol.changed({"therapy.count": _LIVE_CUES, "therapy.duration_s": cue_s})
     return replace(calibration, protocol=protocol)
@@ -133,3 +170,15 @@ def therapy_effects(session: Path) -> dict[str, Any]:
     share = float(np.mean(shares or [0]))
     ankle_deg = float(np.max(streams[ANKLE.name]["time_series"], initial=0))
     return {"ankle_deg": ankle_deg, "stimulated_at_rest": share, "latched": share > _LATCHED_SHARE}
+
+
+def walk_effects(session: Path) -> dict[str, Any]:
+    """How far each of the robot's joints moved, by its own sensors."""
+    recording = read_recording(session)
+    names = next(stream.channels for stream, _ in recording.others if stream.name == ROBOT.name)
+    sent, measured = np.hsplit(recording.logs[ROBOT.name], 2)
+    swings = zip(names, np.ptp(measured, axis=0).tolist(), strict=False)
+    return {
+        "set_points": int(np.isfinite(sent[:, 0]).sum()),
+        "swing_deg": {name.removesuffix(" set"): swing for name, swing in swings},
+    }

@@ -3,11 +3,22 @@
 import math
 from dataclasses import dataclass, field
 
-from bci_runtime.decoders.contract import Decision
+from bci_runtime.decoders.contract import Decision, Pose
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.output.stimulation import StimulatorSettings
 from bci_runtime.output.supervisor import Mode
 from bci_runtime.session.cue_plan import Step
+
+
+@dataclass(frozen=True)
+class JointStatus:
+    name: str
+    decoded_deg: float
+    measured_deg: float
+    robot_deg: float
+    """Each is NaN where there is none."""
+    range_deg: tuple[float, float]
+    """The robot's or, without one, about the calibration's."""
 
 
 @dataclass(frozen=True)
@@ -24,10 +35,14 @@ class Status:
     """The share of the cues that has been played, if there are any."""
     marker: str
     """The newest marker from a source."""
-    decision: Decision | None = None
+    decision: Decision | Pose | None = None
     history: list[float] = field(default_factory=list)
     """Recent P(move), oldest first."""
     thresholds: Thresholds | None = None
+    joints: tuple[JointStatus, ...] = ()
+    swaps: int | None = None
+    """How many refits have taken effect, if the decoder adapts."""
+    robot: bool = False
     devices: tuple[str, ...] = ()
     on: bool = False
     blocked: str = ""
@@ -37,3 +52,12 @@ class Status:
     """How long the output has been on, in all."""
     latency_s: float = math.nan
     """The recent median, from the newest sample's timestamp to the command."""
+
+    @property
+    def decodes(self) -> bool:
+        """False in a calibration."""
+        return bool(self.thresholds or self.joints)
+
+    @property
+    def needs_arming(self) -> bool:
+        return bool(self.stimulator or self.robot)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from bci_runtime.calibration.archive import Calibration
 from bci_runtime.calibration.cues import Cue, find_cues
 from bci_runtime.calibration.protocol import BREAK, MOVE, REST, CueSettings
+from bci_runtime.decoders.contract import Decision, Pose
 from bci_runtime.evaluation.offline import Trace
 from bci_runtime.evaluation.scores import score
 from bci_runtime.output.supervisor import Mode
@@ -20,12 +21,22 @@ from bci_runtime.session.messages import Commanded, Decided
 
 class Tally:
     def __init__(self) -> None:
-        self.decided: list[Decided] = []
+        self.count = 0
+        self.newest: Decision | Pose | None = None
+        self.decided: list[Decision] = []
+        """Of a state decoder."""
+        self._stamps: list[float] = []
         self.latencies_s: list[float] = []
         self.faults: list[str] = []
         self._command: Commanded | None = None
         self.activations = 0
         self.on_s = 0.0
+
+    def add_decision(self, decided: Decided) -> None:
+        self.count, self.newest = self.count + 1, decided.decision
+        if isinstance(decided.decision, Decision):
+            self.decided.append(decided.decision)
+            self._stamps.append(decided.timestamp)
 
     def add_command(self, command: Commanded) -> None:
         before = self._command
@@ -42,7 +53,7 @@ class Tally:
     def describe(self) -> dict[str, Any]:
         latency_ms = 1000 * np.quantile(self.latencies_s or [math.nan], [0.5, 0.99])
         return {
-            "decisions": len(self.decided),
+            "decisions": self.count,
             "activations": self.activations,
             "on_s": self.on_s,
             "stops": self.faults,
@@ -52,10 +63,10 @@ class Tally:
     def scores(self, events: Sequence[Event], stream: Stream, calibration: Calibration) -> dict[str, Any]:
         """Against the session's own cues or, if it played none, a source's markers. Times are LSL stamps."""
         if not self.decided:
-            return {"scores": None, "runs": []}
-        samples = np.array([item.decision.sample for item in self.decided])
+            return {"thresholds": asdict(calibration.thresholds), "scores": None, "runs": []}
+        samples = np.array([item.sample for item in self.decided])
         # Seconds of signal. Markers are placed only now, so none is too early for its samples.
-        times_s = np.maximum.accumulate([item.timestamp for item in self.decided]) * stream.speed
+        times_s = np.maximum.accumulate(self._stamps) * stream.speed
         first_s = times_s[0] - (samples[0] - 1) / stream.rate_hz
 
         def sample_at(time_s: float) -> int:
@@ -70,7 +81,7 @@ class Tally:
         if own or {MOVE, REST} <= {event.label for event in events} - {*settings.move, *settings.rest}:
             settings = CueSettings()
         cues = find_cues(own or events, sample_at, int(samples[-1]), settings)
-        states, p_move = np.array([(item.decision.state, item.decision.p_move) for item in self.decided]).T
+        states, p_move = np.array([(item.state, item.p_move) for item in self.decided]).T
         trace = Trace(samples, times_s - first_s, states.astype(int), p_move)
         starts = [sample_at(event.time_s) for event in own if event.label == BREAK]
         runs = [
@@ -79,6 +90,7 @@ class Tally:
         ]
         overall = _score(trace, cues, calibration)
         return {
+            "thresholds": asdict(calibration.thresholds),
             "scores": overall,
             "runs": [overall if run == cues else _score(trace, run, calibration) for run in runs],
         }

@@ -6,8 +6,8 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from bci_runtime.calibration.archive import Calibration, load_calibration
-from bci_runtime.decoders.contract import Decision
+from bci_runtime.calibration.archive import AnyCalibration, JointCalibration, load_calibration
+from bci_runtime.decoders.contract import Decision, Pose
 from bci_runtime.dsp.front_end import segments
 from bci_runtime.errors import InputError
 from bci_runtime.files import PathLike, sha256_of
@@ -18,8 +18,8 @@ from bci_runtime.recordings.xdf_writer import DECISIONS, EVENTS
 from bci_runtime.session.decoder_events import DECODER_EVENTS, apply_event
 from bci_runtime.session.folder import SessionFolder
 
-TOLERANCE = 1e-9
-"""On P(move), because another machine's linear algebra rounds differently. States must be equal."""
+TOLERANCE, POSE_TOLERANCE = 1e-9, 1e-6
+"""On P(move) and on degrees, since another machine's linear algebra rounds differently."""
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,12 @@ def verify(session: PathLike, *, progress: Progress | None = None) -> Verificati
         problem = f"{folder.calibration.name} is not the calibration that the session ran with."
         return Verification(len(recorded), len(recorded), math.nan, cut_short, problem)
     signal = recording.signals[by_kind["start"]["decoded_signal"]]
-    again = _decode_again(load_calibration(folder.calibration), signal, events, progress)
+    calibration = load_calibration(folder.calibration)
+    tolerance = POSE_TOLERANCE if isinstance(calibration, JointCalibration) else TOLERANCE
+    again = _decode_again(calibration, signal, events, progress)
     pairs = list(zip_longest(recorded, again[: len(recorded)] if cut_short else again))
     differences = [_difference(row, decision) for row, decision in pairs]
-    wrong = [pair for pair, difference in zip(pairs, differences, strict=True) if difference > TOLERANCE]
+    wrong = [pair for pair, difference in zip(pairs, differences, strict=True) if difference > tolerance]
     problem = "" if recorded else "The session holds no decisions."
     if wrong:
         sample = wrong[0][0][1] if wrong[0][0] else wrong[0][1].sample
@@ -66,11 +68,11 @@ def verify(session: PathLike, *, progress: Progress | None = None) -> Verificati
 
 
 def _decode_again(
-    calibration: Calibration, signal: Signal, events: list[dict[str, Any]], progress: Progress | None
-) -> list[Decision]:
+    calibration: AnyCalibration, signal: Signal, events: list[dict[str, Any]], progress: Progress | None
+) -> list[Decision | Pose]:
     decoder = calibration.decoder(signal.stream.channels)
     changes = [event for event in events if event["event"] in DECODER_EVENTS]
-    decisions = []
+    decisions: list[Decision | Pose] = []
     for _, end in track(segments(signal), "Decoding", progress):
         while changes and changes[0]["sample"] <= end:
             decisions += decoder.process(signal.samples[decoder.sample : changes[0]["sample"]])
@@ -79,9 +81,8 @@ def _decode_again(
     return decisions
 
 
-def _difference(row: tuple[float, ...] | None, decision: Decision | None) -> float:
-    if row is None or decision is None or row[:3] != (decision.seq, decision.sample, decision.state):
+def _difference(row: tuple[float, ...] | None, decision: Decision | Pose | None) -> float:
+    if row is None or decision is None:
         return math.inf
-    if math.isnan(row[3]) or math.isnan(decision.p_move):
-        return 0.0 if math.isnan(row[3]) and math.isnan(decision.p_move) else math.inf
-    return float(abs(row[3] - decision.p_move))
+    pairs = [(a, b) for a, b in zip(row, decision.row, strict=True) if not (math.isnan(a) and math.isnan(b))]
+    return max(math.inf if math.isnan(a - b) else float(abs(a - b)) for a, b in pairs)

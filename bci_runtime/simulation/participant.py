@@ -74,7 +74,7 @@ class Participant:
         self._stimulation = (0.0, 0.0)
         self._pink = _pink_filter(settings.rate_hz)
         self._pink_state = np.zeros((len(self._pink), 2, len(CHANNELS)))
-        self._mixing = np.array([_spread(position, 1.2) for position in _POSITIONS])
+        self._mixing = np.array([spread(position, 1.2) for position in _POSITIONS])
         self._mixing *= _BACKGROUND_UV / np.linalg.norm(self._mixing, axis=0)
         self._rhythms = [
             Filter(FilterSettings(kind="bandpass", low_hz=low, high_hz=high), settings.rate_hz)
@@ -126,10 +126,10 @@ class Participant:
                 rate_hz / 2 / (high - low)
             )
             samples += (
-                rms_uv * rhythm * (1 - self._settings.drop * share * effort)[:, None] * _spread(position, 1.3)
+                rms_uv * rhythm * (1 - self._settings.drop * share * effort)[:, None] * spread(position, 1.3)
             )
         samples += np.sin(2 * np.pi * self._settings.mains_hz * times_s)[:, None] * self._mains_uv
-        samples += self._blink(times_s)[:, None] * _spread((0, 5), 2.0)
+        samples += self._blink(times_s)[:, None] * spread((0, 5), 2.0)
         return np.asarray(samples, np.float32)
 
     def _follow_cues(self, times_s: Array) -> Array:
@@ -149,7 +149,7 @@ class Participant:
         )
 
 
-def _spread(source: Array | tuple[float, float], width: float) -> Array:
+def spread(source: Array | tuple[float, float], width: float) -> Array:
     """How strongly each electrode picks a source up."""
     return np.asarray(np.exp(-np.sum((_POSITIONS - source) ** 2, axis=1) / (2 * width**2)))
 

@@ -8,9 +8,11 @@ from pydantic import Field
 
 from bci_runtime.acquisition.contract import Chunk, Source, Stream
 from bci_runtime.acquisition.pace import CHUNK_S, Pace
+from bci_runtime.arrays import Array
 from bci_runtime.settings import parse_overrides, validate
 from bci_runtime.simulation.participant import Participant, ParticipantSettings
 from bci_runtime.simulation.stimulation import Ankle
+from bci_runtime.simulation.walker import JOINTS, Walker, WalkerSettings
 
 ANKLE = Stream("simulated-ankle", "Goniometer", ("ankle",), 50.0, units=("degrees",), simulated=True)
 
@@ -20,10 +22,14 @@ class SimulationSettings(ParticipantSettings):
     ankle: bool = False
 
 
+class WalkSettings(SimulationSettings, WalkerSettings):
+    pass
+
+
 class SimulatedSource(Source):
     def __init__(self, settings: SimulationSettings) -> None:
-        self._participant = Participant(settings)
-        self.stream = replace(self._participant.stream, speed=settings.speed)
+        self.participant = Walker(settings) if isinstance(settings, WalkSettings) else Participant(settings)
+        self.stream = replace(self.participant.stream, speed=settings.speed)
         self.pace = Pace(settings.speed)
         self.current_ma = 0.0
         self._chunk = max(1, round(CHUNK_S * settings.rate_hz * settings.speed))
@@ -34,39 +40,57 @@ class SimulatedSource(Source):
         if not self.pace.wait_for(times_s[-1], timeout_s):
             return None
         self._count += self._chunk
-        return Chunk(self._participant.generate(self._chunk), self.pace.start + times_s / self.pace.speed)
+        return Chunk(self.participant.generate(self._chunk), self.pace.start + times_s / self.pace.speed)
 
     def cue(self, label: str, stamp: float) -> None:
-        self._participant.cue(label, (stamp - self.pace.start) * self.pace.speed)
+        self.participant.cue(label, (stamp - self.pace.start) * self.pace.speed)
 
     def stimulate(self, current_ma: float, frequency_hz: float) -> None:
         self.current_ma = current_ma
-        self._participant.stimulate(current_ma, frequency_hz)
+        self.participant.stimulate(current_ma, frequency_hz)
 
 
-class AnkleSource(Source):
-    """A goniometer on the stimulated foot."""
+class Goniometers(Source):
+    """Asks `angles_deg` for the rows at some times, each once."""
 
-    def __init__(self, current_ma: Callable[[], float], pace: Pace) -> None:
-        self.stream = replace(ANKLE, speed=pace.speed)
-        self._current_ma, self._pace, self._ankle = current_ma, pace, Ankle()
+    def __init__(self, stream: Stream, angles_deg: Callable[[Array], Array], pace: Pace) -> None:
+        self.stream = replace(stream, speed=pace.speed)
+        self._angles_deg, self._pace = angles_deg, pace
+        self._chunk = max(1, round(CHUNK_S * stream.rate_hz * pace.speed))
         self._count = 0
 
     def read(self, timeout_s: float) -> Chunk | None:
-        time_s = self._count / ANKLE.rate_hz
-        if not self._pace.wait_for(time_s, timeout_s):
+        times_s = (self._count + np.arange(self._chunk)) / self.stream.rate_hz
+        if not self._pace.wait_for(times_s[-1], timeout_s):
             return None
-        self._count += 1
-        angle_deg = self._ankle.follow(self._current_ma(), 1 / ANKLE.rate_hz)
+        self._count += self._chunk
         return Chunk(
-            np.array([[angle_deg]], np.float32), np.array([self._pace.start + time_s / self._pace.speed])
+            self._angles_deg(times_s).astype(np.float32), self._pace.start + times_s / self._pace.speed
         )
 
 
-def open_simulation(address: str, wait_s: float) -> list[Source]:
-    """The address holds settings, as in `sim:seed=3,speed=10`. Without a seed, every run differs."""
-    values = {"seed": int(np.random.default_rng().integers(2**32))}
-    values |= parse_overrides(filter(None, address.split(",")))
-    settings = validate(SimulationSettings, values, "the source sim")
+def ankle_source(current_ma: Callable[[], float], pace: Pace) -> Source:
+    """On the stimulated foot."""
+    ankle = Ankle()
+    return Goniometers(
+        ANKLE, lambda at: np.array([[ankle.follow(current_ma(), 1 / ANKLE.rate_hz)] for _ in at]), pace
+    )
+
+
+def simulated_sources(settings: SimulationSettings) -> list[Source]:
+    """The EEG first."""
     eeg = SimulatedSource(settings)
-    return [eeg, AnkleSource(lambda: eeg.current_ma, eeg.pace)] if settings.ankle else [eeg]
+    sources: list[Source] = [eeg]
+    if isinstance(walker := eeg.participant, Walker):
+        sources.append(Goniometers(JOINTS, lambda times_s: walker.gait.at(times_s)[0], eeg.pace))
+    return [*sources, ankle_source(lambda: eeg.current_ma, eeg.pace)] if settings.ankle else sources
+
+
+def open_simulation(address: str, wait_s: float) -> list[Source]:
+    """The address holds settings, as in `sim:walker,speed=10`. Without a seed, every run differs."""
+    words = list(filter(None, address.split(",")))
+    values = {"seed": int(np.random.default_rng().integers(2**32))}
+    values |= parse_overrides(word for word in words if word != "walker")
+    return simulated_sources(
+        validate(WalkSettings if "walker" in words else SimulationSettings, values, "the source sim")
+    )

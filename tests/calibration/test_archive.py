@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_runtime import InputError, decode, load_calibration
-from bci_runtime.calibration.protocol import preset_names
+from bci_runtime.calibration.protocol import Protocol, preset_names
 from tests.support import with_samples
 
 
@@ -20,7 +20,7 @@ def rewritten(source, target, member, content):
     return target
 
 
-@pytest.mark.parametrize("preset", preset_names())
+@pytest.mark.parametrize("preset", preset_names(Protocol))
 def test_a_saved_calibration_decides_the_same_and_saves_the_same(calibrations, simulated, tmp_path, preset):
     calibrations[preset].save(tmp_path / "a.bci")
     loaded, short = load_calibration(tmp_path / "a.bci"), with_samples(simulated, simulated.samples[:3000])

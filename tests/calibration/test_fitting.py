@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from bci_runtime import InputError, fit, read_recording
 from bci_runtime.calibration.cues import find_cues
 from bci_runtime.calibration.examples import collect_examples
-from bci_runtime.calibration.protocol import CueSettings, load_protocol, preset_names
+from bci_runtime.calibration.protocol import CueSettings, Protocol, load_protocol, preset_names
 from bci_runtime.calibration.training import folds
 from bci_runtime.calibration.verdict import Validation
 from bci_runtime.recordings.model import Event
@@ -17,7 +17,7 @@ from bci_runtime.simulation.participant import ParticipantSettings
 from tests.support import with_samples
 
 
-@pytest.mark.parametrize("preset", preset_names())
+@pytest.mark.parametrize("preset", preset_names(Protocol))
 def test_a_responsive_participant_is_accepted_with_thresholds_between_the_classes(calibrations, preset):
     calibration = calibrations[preset]
     assert calibration.accepted

@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bci_runtime import InputError, decode
-from bci_runtime.calibration.protocol import preset_names
+from bci_runtime.calibration.protocol import Protocol, preset_names
 from bci_runtime.decoders.contract import State
 from bci_runtime.decoders.smoothing import Smoother, SmoothingSettings
 from bci_runtime.decoders.thresholds import Thresholds
 from tests.support import with_samples
 
 LENGTH = 4000
-presets = pytest.mark.parametrize("preset", preset_names())
+presets = pytest.mark.parametrize("preset", preset_names(Protocol))
 damage = st.lists(
     st.tuples(st.integers(0, LENGTH), st.integers(1, 120), st.sampled_from([math.nan, math.inf, 3e38, 0.0])),
     max_size=3,

@@ -1,4 +1,4 @@
-"""The session's share in running a stimulator: arming it, watching the signal, and checking for a latch."""
+"""The session's share with a stimulator or a robot: arming, watching the signal, checking for a latch."""
 
 from collections.abc import Callable, Generator
 from typing import Any
@@ -16,17 +16,23 @@ _ARM_WITHIN_S, _ARM_EVERY_S = 6.0, 0.5
 Check = Generator[None, None, dict[str, Any]]
 
 
-class StimulationControl:
+class Arming:
     """`new_check` starts what must pass after each arming, before the decoder has a say."""
 
     def __init__(
-        self, output: OutputLink, interlock: Interlock, arm: bool, new_check: Callable[[], Check] | None
+        self,
+        output: OutputLink,
+        interlock: Interlock,
+        arm: bool,
+        stimulates: bool,
+        new_check: Callable[[], Check] | None,
     ) -> None:
         self.refusal = "no signal came"
         """Of the latest request to arm."""
         self.arming = arm
         """`--arm` is waiting for the signal. It is used up by the first arming, or the first fault."""
         self._output, self._interlock, self._new_check = output, interlock, new_check
+        self._stimulates = stimulates
         self._check: Check | None = None
         self._passed = False
         self._asked_at = self._started = clock.now()
@@ -39,7 +45,7 @@ class StimulationControl:
         """Called only when everything so far has been written, since it tells the supervisor so."""
         self._output.send(Recorded())
         verdict = self._output.command.verdict
-        if verdict.on:
+        if verdict.on and self._stimulates:
             self._interlock.stimulating()
         if verdict.mode in (Mode.ARMED, Mode.ACTIVE):
             if reason := self._interlock.bad_signal():
@@ -59,7 +65,7 @@ class StimulationControl:
 
     def never_armed(self) -> BciError:
         return BciError(
-            f"The stimulator could not be armed: {self.refusal}.",
+            f"The {'stimulator' if self._stimulates else 'robot'} could not be armed: {self.refusal}.",
             "Look at the signal with `bci check`. --force overrides only doubts about the calibration.",
         )
 

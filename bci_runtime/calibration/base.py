@@ -1,0 +1,152 @@
+"""What every calibration has, whatever it decodes."""
+
+import io
+import zipfile
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bci_runtime import __version__
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.common_settings import CommonSettings
+from bci_runtime.calibration.joints.scores import JointValidation
+from bci_runtime.calibration.signals import same_rate, usual_rms_uv
+from bci_runtime.calibration.verdict import Validation
+from bci_runtime.dsp.cleaning import Cleaning
+from bci_runtime.errors import InputError, listing
+from bci_runtime.files import PathLike, write_whole
+from bci_runtime.jsontext import to_json
+from bci_runtime.recordings.channels import bind_channels, present
+from bci_runtime.recordings.model import Signal, Stream
+
+CALIBRATION_FORMAT = 2
+MANIFEST = "calibration.json"
+
+
+@dataclass(frozen=True)
+class Origin:
+    name: str
+    sha256: str
+
+
+def about_signals(cleaning: Cleaning, signals: Sequence[Signal]) -> dict[str, Any]:
+    """The fields of a new calibration that come from the signals that it was trained on."""
+    return {
+        "cleaning": cleaning,
+        "rate_hz": signals[0].stream.rate_hz,
+        "rms_uv": usual_rms_uv(cleaning.inputs, signals),
+        "signal_kind": signals[0].stream.kind,
+        "simulated": any(signal.stream.simulated for signal in signals),
+        "created": datetime.now().astimezone().isoformat(timespec="seconds"),
+    }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BaseCalibration(ABC):
+    protocol: CommonSettings
+    validation: Validation | JointValidation
+    cleaning: Cleaning
+    rate_hz: float
+    rms_uv: Array
+    signal_kind: str
+    simulated: bool
+    subject: str
+    created: str
+    recordings: tuple[Origin, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def accepted(self) -> bool:
+        return self.validation.accepted
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        """All that it reads: those that it decodes, and any that the artifact stages need."""
+        return self.cleaning.inputs
+
+    @property
+    def reads_muscles(self) -> bool:
+        return False
+
+    @abstractmethod
+    def own_arrays(self) -> dict[str, Array]:
+        """By their names in the file."""
+
+    @abstractmethod
+    def try_model(self) -> None:
+        """Raises if the model does not fit the protocol and the channels."""
+
+    def columns(self, channels: Sequence[str], where: str) -> list[int]:
+        remedy = (
+            "Use the calibration's montage, name a stream's channels with --labels, or fit without these."
+        )
+        return bind_channels(self.channels, channels, where, remedy)
+
+    def choose_stream(self, streams: Sequence[Stream]) -> int:
+        """The index of the stream to decode: the one with the calibration's channels, at its rate."""
+        fits = {
+            index: (
+                len(present(self.channels, stream.channels)),
+                stream.kind.upper() == self.signal_kind.upper(),
+            )
+            for index, stream in enumerate(streams)
+            if not stream.is_markers
+        }
+        if not fits:
+            raise InputError(
+                "There are only markers, and no signal to decode.", "Add the amplifier's stream."
+            )
+        best = [index for index in fits if fits[index] == max(fits.values())]
+        stream = streams[best[0]]
+        self.columns(stream.channels, f"The signal '{stream.name}'")
+        if len(best) > 1:
+            raise InputError(
+                f"Several signals have the calibration's channels: {listing(streams[i].name for i in best)}.",
+                "Give only one of them as --source or, for a file, choose with --stream.",
+            )
+        if not same_rate(stream.rate_hz, self.rate_hz):
+            raise InputError(
+                f"'{stream.name}' has a sampling rate of {stream.rate_hz:g} Hz, "
+                f"but the calibration was made at {self.rate_hz:g} Hz.",
+                f"Set the amplifier to {self.rate_hz:g} Hz, or calibrate again at {stream.rate_hz:g} Hz.",
+            )
+        return best[0]
+
+    def describe(self) -> dict[str, Any]:
+        """Everything but the arrays."""
+        return {
+            "format": CALIBRATION_FORMAT,
+            "software": __version__,
+            "created": self.created,
+            "subject": self.subject,
+            "simulated": self.simulated,
+            "accepted": self.accepted,
+            "verdict": self.validation.verdict,
+            "advice": self.validation.advice,
+            "scores": asdict(self.validation),
+            "channels": self.channels,
+            "decoded_channels": self.cleaning.outputs,
+            "rate_hz": self.rate_hz,
+            "signal_kind": self.signal_kind,
+            "recordings": [asdict(origin) for origin in self.recordings],
+            "notes": self.notes,
+            "protocol": self.protocol.model_dump(mode="json"),
+        }
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        arrays = {"rms_uv": self.rms_uv, **self.own_arrays()}
+        arrays |= {f"cleaning/{name}": array for name, array in self.cleaning.arrays.items()}
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+            # `open` leaves the time of writing out, so that one calibration always gives the same bytes.
+            with archive.open(MANIFEST, "w") as member:
+                member.write(to_json(self.describe(), indent=2).encode())
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    np.save(member, array, allow_pickle=False)
+        write_whole(Path(path), content.getvalue(), overwrite)

@@ -1,0 +1,39 @@
+"""What every protocol has, whatever it decodes."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import Field
+
+from bci_runtime.dsp.cleaning import ArtifactSettings
+from bci_runtime.output.supervisor import OutputSettings
+from bci_runtime.settings import Names, Settings, merge, validate
+
+
+class TherapySettings(Settings):
+    count: int = Field(default=10, ge=2, le=10_000)
+    duration_s: float = Field(default=10.0, gt=0)
+    break_s: float = Field(default=30.0, ge=0)
+
+
+class CommonSettings(Settings):
+    name: str
+    channels: Names = Field(min_length=1)
+    min_channels: int = Field(default=0, ge=0)
+    """0 asks for all the `channels`; otherwise those present are used, if there are this many."""
+    artifacts: ArtifactSettings = ArtifactSettings()
+    therapy: TherapySettings = TherapySettings()
+    output: OutputSettings = OutputSettings()
+
+    @property
+    def all_channels(self) -> bool:
+        return [name.lower() for name in self.channels] == ["all"]
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        return validate(type(self), laid_over(self.model_dump(), changes), "the protocol")
+
+
+def laid_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    # Whoever names channels means each of them, whatever the preset would have put up with or left out.
+    lifted = {key: value for key, value in (("min_channels", 0), ("exclude", ())) if key in base}
+    return merge(base, {**lifted, **changes} if "channels" in changes else changes)

@@ -1,0 +1,1 @@
+"""Calibrating a decoder of joint angles."""

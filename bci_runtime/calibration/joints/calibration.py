@@ -1,0 +1,72 @@
+"""The calibration of a joint-angle decoder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.base import BaseCalibration
+from bci_runtime.calibration.joints.scores import JointValidation
+from bci_runtime.calibration.joints.settings import JointProtocol
+from bci_runtime.decoders.joint_models import Estimator, JointModel
+from bci_runtime.decoders.joints import JointDecoder, Observer
+from bci_runtime.dsp.resampling import Resampler
+from bci_runtime.dsp.slow_waves import Lagger, SlowWaves
+from bci_runtime.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class JointCalibration(BaseCalibration):
+    protocol: JointProtocol
+    validation: JointValidation
+    model: JointModel
+    targets: tuple[str, ...]
+    """The joints, then any positions."""
+    warnings: tuple[str, ...]
+
+    @property
+    def joints(self) -> tuple[str, ...]:
+        return self.protocol.targets.joints
+
+    @property
+    def reads_muscles(self) -> bool:
+        return self.protocol.input != "eeg"
+
+    def decoder(self, channels: Sequence[str] | None = None) -> JointDecoder:
+        """A fresh decoder for chunks whose columns are `channels`; by default, the calibration's own."""
+        step, settling = (self.rate_hz * value for value in (self.protocol.step_s, self.protocol.settling_s))
+        if step < 1 - 1e-6:
+            raise InputError(
+                f"step_s is too short for a signal sampled at {self.rate_hz:g} Hz.",
+                "A step needs at least one sample.",
+            )
+        return JointDecoder(self.observer(channels), self.model, self.targets, step, settling)
+
+    def observer(self, channels: Sequence[str] | None = None) -> Observer:
+        channels, protocol = self.channels if channels is None else channels, self.protocol
+        return Observer(
+            Resampler(self.rate_hz, len(self.channels), protocol.settled_input),
+            SlowWaves(self.cleaning, protocol.stages, protocol.warm_up_s),
+            self.model.projection,
+            protocol.decoder.lags,
+            self.columns(channels, "The signal"),
+            len(channels),
+        )
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"targets": self.targets, "warnings": self.warnings}
+
+    def own_arrays(self) -> dict[str, Array]:
+        return {f"model/{name}": array for name, array in self.model.arrays().items()}
+
+    def try_model(self) -> None:
+        projection, width = self.model.projection, len(self.targets) + len(self.joints)
+        lagger = Lagger(projection.mean, projection.scale, self.protocol.decoder.lags)
+        lagged = np.nan_to_num(lagger.process(np.zeros((1, len(self.cleaning.outputs)))))
+        estimate = self.model.scale.restored(
+            Estimator(self.model.head).run(lagged @ projection.components), None
+        )
+        if estimate.shape != (1, width) or self.protocol.input == "auto":
+            raise ValueError("its model does not match its protocol")

@@ -1,0 +1,69 @@
+"""Fitting a joint-angle decoder, and validating it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.base import Origin, about_signals
+from bci_runtime.calibration.joints.calibration import JointCalibration
+from bci_runtime.calibration.joints.dataset import Dataset
+from bci_runtime.calibration.joints.harmonics import stepping_warning
+from bci_runtime.calibration.joints.scores import CHANCE_QUANTILE, JointValidation, mean_joint_scores
+from bci_runtime.calibration.joints.training import Fold, block_folds, held_out_estimates, score_fold, train
+from bci_runtime.errors import InputError
+from bci_runtime.progress import Progress, track
+
+_SHIFTS = np.linspace(0.1, 0.9, 199)
+
+
+def fit_dataset(
+    data: Dataset, progress: Progress | None, subject: str, origins: tuple[Origin, ...]
+) -> JointCalibration:
+    tested = []
+    with threadpool_limits(1):  # threads make results vary
+        for fold in track(block_folds(data), "Cross-validating", progress):
+            part = train(data, fold.allowed)
+            tested.append(
+                (fold, held_out_estimates(data, part.model.head, part.model.scale, part.components, fold))
+            )
+        whole = train(data, np.ones(len(data.rows), bool))
+    calibration = JointCalibration(
+        protocol=data.protocol,
+        validation=_validate(data, tested),
+        model=whole.model,
+        targets=data.targets,
+        warnings=tuple(filter(None, [stepping_warning(data)])),
+        subject=subject,
+        recordings=origins,
+        notes=data.notes + whole.notes,
+        **about_signals(whole.cleaning, data.signals),
+    )
+    calibration.decoder()  # what cannot run must fail now
+    return calibration
+
+
+def _validate(data: Dataset, tested: Sequence[tuple[Fold, Array]]) -> JointValidation:
+    """Shifting the estimates is a quick test against luck. `evaluate` refits on surrogates, which is slow."""
+    scores, *shifted = (
+        mean_joint_scores(
+            [
+                score_fold(data, fold, np.roll(values, round(share * len(values)), axis=0))
+                for fold, values in tested
+            ]
+        )
+        for share in (0, *_SHIFTS)
+    )
+    if not np.isfinite(scores.r).all():
+        raise InputError(
+            "There are too few decisions, while the joints move, to score the decoder.",
+            "Record for longer, or shorten step_s.",
+        )
+    shifted_r = float(np.nanquantile([item.mean_r for item in shifted], CHANCE_QUANTILE))
+    return JointValidation(
+        data.protocol.method,
+        **scores.describe(),
+        shifted_r=shifted_r,
+        accept_at=data.protocol.validation.accept_at,
+    )

@@ -1,0 +1,106 @@
+"""How well decoded targets follow the measured ones, and whether that is good enough to use."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.dsp.bad_data import finite_rows
+
+CHANCE_QUANTILE = 0.95
+STILL_SHARE = 0.25
+"""A target that spreads less than this share of its usual spread is at rest, and has no r or R²."""
+_FEWEST = 8
+
+
+@dataclass(frozen=True, eq=False)
+class JointScores:
+    targets: tuple[str, ...]
+    joints: int
+    """The first so many targets are angles, and the means are over these."""
+    r: Array
+    r2: Array
+    rmse: Array
+
+    @property
+    def mean_r(self) -> float:
+        return float(mean_of_known(self.r[: self.joints]))
+
+    def describe(self) -> dict[str, Any]:
+        figures = {"r": self.r, "r2": self.r2, "rmse": self.rmse}
+        return {
+            **{name: float(mean_of_known(values[: self.joints])) for name, values in figures.items()},
+            "joints": {
+                target: {name: float(values[column]) for name, values in figures.items()}
+                for column, target in enumerate(self.targets)
+            },
+        }
+
+
+def score_joints(
+    targets: Sequence[str], joints: int, decoded: Array, measured: Array, usual_spread: Array | float = 0.0
+) -> JointScores:
+    """On the rows that have both. An estimate that never changes has an r of 0."""
+    both = finite_rows(decoded) & finite_rows(measured)
+    if both.sum() < _FEWEST:
+        return JointScores(tuple(targets), joints, *np.full((3, len(targets)), np.nan))
+    decoded, measured = decoded[both], measured[both]
+    spread, error = measured.std(axis=0), np.mean((decoded - measured) ** 2, axis=0)
+    spread = np.where(spread > STILL_SHARE * usual_spread, spread, np.nan)
+    covariance = np.mean((decoded - decoded.mean(axis=0)) * (measured - measured.mean(axis=0)), axis=0)
+    r = covariance / (spread * np.maximum(decoded.std(axis=0), 1e-9))
+    return JointScores(tuple(targets), joints, r, 1 - error / spread**2, np.sqrt(error))
+
+
+def mean_joint_scores(each: Sequence[JointScores]) -> JointScores:
+    means = (mean_of_known(np.array([getattr(item, name) for item in each])) for name in ("r", "r2", "rmse"))
+    return JointScores(each[0].targets, each[0].joints, *means)
+
+
+def mean_of_known(values: Array) -> Array:
+    """Along the first axis, and NaN where there is none."""
+    count = np.isfinite(values).sum(axis=0)
+    return np.asarray(np.nansum(values, axis=0) / np.where(count, count, math.nan))
+
+
+@dataclass(frozen=True)
+class JointValidation:
+    """Means over contiguous blocks, each decoded by a model that had not been trained on it."""
+
+    method: str
+    r: float
+    r2: float
+    rmse: float
+    joints: dict[str, dict[str, float]]
+    shifted_r: float
+    """The 95th percentile of r when the estimates are shifted in time against the measurements."""
+    accept_at: float
+
+    @property
+    def accepted(self) -> bool:
+        return self.r >= self.accept_at and self.r > self.shifted_r
+
+    @property
+    def brief(self) -> str:
+        return f"r = {self.r:.2f}"
+
+    @property
+    def verdict(self) -> str:
+        told = f"the decoder followed the joints with r = {self.r:.2f} in data that it was not trained on"
+        if self.accepted:
+            return f"Accepted: {told}."
+        if self.r >= self.accept_at:
+            return f"Not accepted: {told}, but it reaches {self.shifted_r:.2f} when shifted in time."
+        return f"Not accepted: {told}, and {self.accept_at:.2f} is needed."
+
+    @property
+    def advice(self) -> list[str]:
+        if self.accepted:
+            return []
+        return [
+            "Check that the signal and the joints are of the same trial, and aligned in time.",
+            "Check the electrodes with `bci check`, then record at least 5 min of movement.",
+        ]

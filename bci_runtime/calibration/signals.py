@@ -1,0 +1,94 @@
+"""The signals that a calibration is fitted on, and the channels that they have in common."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.common_settings import CommonSettings
+from bci_runtime.dsp.quality import typical_rms_uv
+from bci_runtime.errors import InputError, listing
+from bci_runtime.recordings.channels import bind_channels, channel_key, present
+from bci_runtime.recordings.model import Recording, Signal, Stream
+
+
+def choose_channels(protocol: CommonSettings, stream: Stream, where: str) -> list[str]:
+    wanted: Sequence[str] = list({channel_key(name): name for name in protocol.channels}.values())
+    if protocol.all_channels:
+        # Trigger channels carry the cues, and a decoder would read them instead of the brain.
+        voltages = [c for c, unit in zip(stream.channels, stream.units, strict=False) if unit == "microvolts"]
+        wanted = voltages or stream.channels
+    elif 0 < protocol.min_channels <= len(found := present(wanted, stream.channels)):
+        wanted = found
+    remedy = "Choose from those with --channels NAME,... or --channels all."
+    bind_channels(wanted, stream.channels, where, remedy)
+    return list(wanted)
+
+
+def columns_of(channels: Sequence[str], signal: Signal) -> list[int]:
+    return bind_channels(
+        channels, signal.stream.channels, f"The signal '{signal.stream.name}'", "Use one montage throughout."
+    )
+
+
+def check_compatible(recordings: Sequence[Recording], signals: Sequence[Signal]) -> None:
+    if not recordings:
+        raise InputError("No recording was given.", "Give at least one.")
+    for index, (recording, signal) in enumerate(zip(recordings, signals, strict=True)):
+        if not same_rate(signal.stream.rate_hz, signals[0].stream.rate_hz):
+            raise InputError(
+                f"{recording.name} is sampled at {signal.stream.rate_hz:g} Hz, "
+                f"but {recordings[0].name} at {signals[0].stream.rate_hz:g} Hz.",
+                "Use recordings of one sampling rate.",
+            )
+        if any(
+            np.array_equal(signal.samples, earlier.samples, equal_nan=True) for earlier in signals[:index]
+        ):
+            raise InputError(
+                f"{recording.name} repeats the samples of another recording.",
+                "Give each recording once: a copy would be tested on itself, and score too well.",
+            )
+
+
+def same_rate(one_hz: float, other_hz: float) -> bool:
+    return abs(one_hz - other_hz) <= 1e-4 * other_hz  # files round rates to a few digits
+
+
+def shared_channels(
+    protocol: CommonSettings, recordings: Sequence[Recording], signals: Sequence[Signal]
+) -> tuple[list[str], list[str]]:
+    """With a note if some are missing."""
+    each = [choose_channels(protocol, s.stream, r.name) for r, s in zip(recordings, signals, strict=True)]
+    shared = [name for name in each[0] if all(present([name], others) for others in each[1:])]
+    note = f"{len(shared)} of the protocol's {len(protocol.channels)} channels are present."
+    return shared, [note] * bool(protocol.min_channels and len(shared) < len(protocol.channels))
+
+
+def channels_and_inputs(
+    protocol: CommonSettings, names: Sequence[str], signals: Sequence[Signal], may_rest: bool = False
+) -> tuple[list[str], list[str], list[str]]:
+    """The live ones to decode; those with what the artifact stages need; and notes."""
+    stream = signals[0].stream
+    helpers = protocol.artifacts.helper_channels(stream.channels, f"The signal '{stream.name}'")
+    if protocol.all_channels:
+        names = [name for name in names if not present([name], helpers)]
+    most = 0.95 if may_rest else 0.5
+    dead = [n for n in names if any(_dead_share(s.samples[:, columns_of([n], s)[0]]) > most for s in signals)]
+    if len(dead) == len(names):
+        raise InputError(
+            "No chosen channel carries a signal in every recording.",
+            "Check the electrodes with `bci check`, or choose others with --channels.",
+        )
+    notes = [f"Left out because they are flat or not finite: {listing(dead)}."] * bool(dead)
+    channels = [name for name in names if name not in dead]
+    return channels, [*channels, *(name for name in helpers if not present([name], channels))], notes
+
+
+def _dead_share(values: Array) -> float:
+    stretches = np.array_split(values, max(1, min(100, len(values) // 64)))
+    return float(np.mean([not (np.isfinite(part).all() and np.ptp(part) > 0) for part in stretches]))
+
+
+def usual_rms_uv(channels: Sequence[str], signals: Sequence[Signal]) -> Array:
+    each = [typical_rms_uv(s.samples, columns_of(channels, s), s.stream.rate_hz) for s in signals]
+    return np.asarray(np.median(each, axis=0))

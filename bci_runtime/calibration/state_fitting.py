@@ -1,0 +1,63 @@
+"""Fitting a move-or-rest decoder on examples."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.base import Origin, about_signals
+from bci_runtime.calibration.examples import Examples
+from bci_runtime.calibration.protocol import Protocol
+from bci_runtime.calibration.state_calibration import Calibration
+from bci_runtime.calibration.threshold_choice import choose_thresholds, held_out_p_move
+from bci_runtime.calibration.training import held_out_log_odds, train
+from bci_runtime.calibration.verdict import validate_method
+from bci_runtime.errors import InputError
+from bci_runtime.progress import Progress
+
+
+def fit_examples(
+    protocol: Protocol,
+    examples: Examples,
+    allowed: Array,
+    progress: Progress | None = None,
+    subject: str = "",
+    origins: tuple[Origin, ...] = (),
+) -> Calibration:
+    """Everything, thresholds included, is settled on the `allowed` windows alone."""
+    check_classes(protocol, examples, allowed)
+    with threadpool_limits(1):  # threads slow matrices of this size down, and make results vary
+        held_out = held_out_log_odds(protocol, examples, allowed, progress)
+        models = train(protocol, examples, allowed)
+    accept_at = protocol.validation.accept_at
+    validation = max(
+        (validate_method(method, examples, log_odds, accept_at) for method, log_odds in held_out.items()),
+        key=lambda item: (item.accuracy, item.window_accuracy),
+    )
+    p_rest, p_move = held_out_p_move(protocol, examples, held_out[validation.method])
+    return Calibration(
+        protocol=protocol,
+        model=models[validation.method],
+        thresholds=choose_thresholds(protocol, p_rest, p_move),
+        validation=validation,
+        held_out_rest=p_rest,
+        held_out_move=p_move,
+        subject=subject,
+        recordings=origins,
+        notes=examples.notes,
+        **about_signals(
+            examples.cleaning, [examples.signals[i] for i in np.unique(examples.recording[allowed])]
+        ),
+    )
+
+
+def check_classes(protocol: Protocol, examples: Examples, allowed: Array) -> None:
+    usable = allowed & examples.steady
+    rest, move = (len(np.unique(examples.cue[usable & (examples.state == state)])) for state in (0, 1))
+    if min(rest, move) < 2:
+        needed_s = protocol.cues.skip_start_s + protocol.window_s + protocol.cues.skip_end_s
+        cause = "There is one class only" if (rest == 0) != (move == 0) else "There are too few cues"
+        raise InputError(
+            f"{cause} to train on: {move} usable move and {rest} usable rest cues.",
+            f"A fit needs two of each, lasting over {needed_s:g} s with a signal on every channel. "
+            "Check --move and --rest, or record more cues.",
+        )

@@ -1,0 +1,38 @@
+"""The adaptation process: it reads both rings, and refits where that can delay no command."""
+
+import os
+import sys
+from itertools import pairwise
+
+from bci_runtime.acquisition.ring import Ring, RingSpec
+from bci_runtime.calibration.joints.adaptation import Adapter
+from bci_runtime.calibration.joints.calibration import JointCalibration
+from bci_runtime.recordings.model import Stream, find_breaks
+from bci_runtime.session.children import Link
+from bci_runtime.session.messages import Ready, Refitted
+
+_READ_EVERY_S = 0.1
+
+
+def main(link: Link, calibration: JointCalibration) -> None:
+    calibration.decoder()  # loads SciPy before any sample waits
+    link.report(Ready())
+    sources: tuple[Stream, RingSpec, Stream, RingSpec] = link.receive()
+    stream, signal, joints = sources[0], Ring(sources[1]), Ring(sources[3])
+    adapter, previous = Adapter(calibration, stream, sources[2]), None
+    link.report(Ready())
+    if sys.platform != "win32":
+        os.nice(5)
+    while not link.control.poll(_READ_EVERY_S):
+        block, measured = signal.read(), joints.read()
+        adapter.add_joints(measured.samples, measured.stamps * stream.speed)
+        if block.lost:
+            adapter.restart(block.start)
+        breaks = find_breaks(block.raw_stamps, stream, previous)
+        for start, end in pairwise(sorted({0, *breaks, len(block.samples)})):
+            if start in breaks:
+                adapter.restart()
+            adapter.add_signal(block.samples[start:end], block.stamps[start:end] * stream.speed)
+            previous = float(block.raw_stamps[end - 1])
+        if adapter.sample >= adapter.due_at:
+            link.report(Refitted(adapter.refit()))

@@ -1,0 +1,78 @@
+"""What a live session has only with a decoder of joint angles: measured joints, and adaptation."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bci_runtime.acquisition.ring import Ring
+from bci_runtime.calibration.joints.calibration import JointCalibration
+from bci_runtime.errors import listing
+from bci_runtime.output.joint_plan import JointPlan
+from bci_runtime.recordings.model import Stream
+from bci_runtime.session import adaptation_process
+from bci_runtime.session.children import Child
+from bci_runtime.session.joint_tally import JointTally
+from bci_runtime.session.output_link import OutputLink
+from bci_runtime.session.status import JointStatus
+
+_USUAL_SD = 2.5
+
+
+class JointDecoding:
+    def __init__(self, calibration: JointCalibration) -> None:
+        self.calibration = calibration
+        self._adapter: Child | None = None
+
+    @property
+    def swaps(self) -> int | None:
+        return sum(not refit["refusal"] for refit in self.tally.refits) if self._adapter else None
+
+    def launch(self) -> list[Child]:
+        if self.calibration.protocol.adaptation.enabled:
+            self._adapter = Child("adaptation", adaptation_process.main, self.calibration)
+        return [self._adapter] if self._adapter else []
+
+    def choose(self, streams: Sequence[Stream], main: int, plan: JointPlan | None) -> list[str]:
+        """Returns notes."""
+        self.tally = JointTally(self.calibration, streams, main)
+        notes = [*self.calibration.warnings, *self.tally.notes]
+        if not plan:
+            return notes
+        if idle := [name for name in self.calibration.joints if name not in plan.follows.values()]:
+            notes.append(f"The robot has no joint for {listing(idle)}.")
+        for name, source in plan.follows.items():
+            limits, (low, high) = plan.limits[name], self._usual_deg(source)
+            if not limits.min_deg <= (low + high) / 2 <= limits.max_deg:
+                notes.append(
+                    f"{source} was calibrated around {(low + high) / 2:.0f}°, outside the robot's range of "
+                    f"{limits.min_deg:g} to {limits.max_deg:g}°. Check that both count angles the same way."
+                )
+        return notes
+
+    def attach(self, streams: Sequence[Stream], rings: Mapping[int, Ring], main: int) -> None:
+        if self._adapter and (source := self.tally.source) is not None:
+            self._adapter.send((streams[main], rings[main].spec, streams[source], rings[source].spec))
+            self._adapter.expect()
+
+    def pass_on(self, refit: dict[str, Any], decoder: Child) -> dict[str, Any]:
+        """The decoder reports the swap, with its sample. Returns what else there is to record."""
+        if head := refit.pop("head", None):
+            decoder.send({"event": "swap", "head": head})
+        self.tally.refits.append({key: value for key, value in refit.items() if key != "event"})
+        return refit
+
+    def status(self, output: OutputLink) -> tuple[JointStatus, ...]:
+        plan, measured_deg, rows = output.joints, self.tally.measured_deg, []
+        driven = {source: name for name, source in plan.follows.items()} if plan else {}
+        for name in self.calibration.joints:
+            own = driven.get(name, "")
+            angles_deg = (self.tally.newest.get(name), measured_deg.get(name), output.measured_deg.get(own))
+            decoded, measured, robot = (math.nan if angle is None else angle for angle in angles_deg)
+            range_deg = plan.limits[own][:2] if plan and own else self._usual_deg(name)
+            rows.append(JointStatus(name, decoded, measured, robot, range_deg))
+        return tuple(rows)
+
+    def _usual_deg(self, joint: str) -> tuple[float, float]:
+        scale, column = self.calibration.model.scale, self.calibration.joints.index(joint)
+        mean, reach = float(scale.mean[column]), _USUAL_SD * float(scale.spread[column])
+        return mean - reach, mean + reach

@@ -1,0 +1,51 @@
+"""A robot in the output process: a set point every 10 ms while its joints move, and a word otherwise."""
+
+import math
+import time
+from collections.abc import Callable
+
+from bci_runtime import clock
+from bci_runtime.output.contract import SETPOINT_S, Command, Robot
+from bci_runtime.output.motion import Motion
+from bci_runtime.session.messages import Moved
+
+BRAKE_S = 1.0
+"""At the end of a session, the joints are given this long. The robot's own stop does the rest."""
+_REPEAT_S = 0.07
+_JITTER_S, _STALL_S = 0.002, 0.1
+
+
+class RobotDrive:
+    def __init__(self, robot: Robot, motion: Motion) -> None:
+        self.motion, self._robot = motion, robot
+        self.report: Callable[[Moved], None] = lambda _: None
+        self.due = -math.inf
+        self._seq, self._on = 0, False
+
+    def objection(self) -> str:
+        return self.motion.objection(self._robot.measured_deg)
+
+    def turn(self, on: bool, ttl_s: float) -> None:
+        now = clock.now()
+        if now < self.due and (on == self._on or self.motion.moving):
+            return
+        if now > self.due + _STALL_S:
+            self.motion.stalled()
+        angles_deg = self.motion.step(on, self._robot.measured_deg)
+        self._seq, self._on = self._seq + 1, on
+        self._robot.apply(Command(self._seq, on, ttl_s, angles_deg=angles_deg))
+        # Only the timer's jitter is made up for. Haste after a real delay would exceed the speed limits.
+        self.due = (
+            min(now, max(self.due, now - _JITTER_S)) + SETPOINT_S if self.motion.moving else now + _REPEAT_S
+        )
+        joints, measured = self.motion.plan.limits, self._robot.measured_deg
+        sent = [(angles_deg or {}).get(name, math.nan) for name in joints]
+        self.report(Moved(now, (*sent, *(measured[name] for name in joints))))
+
+    def come_to_rest(self, ttl_s: float) -> None:
+        deadline = clock.now() + BRAKE_S
+        self.turn(False, ttl_s)
+        while self.motion.moving and clock.now() < deadline:
+            time.sleep(max(0.0, self.due - clock.now()))
+            self._robot.poll()
+            self.turn(False, ttl_s)
