@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from bci_runtime.calibration.artifacts import fit_cleaning
-from bci_runtime.calibration.stretches import runs, through, usable_rows
+from bci_runtime.calibration.stretches import through, usable_rows
+from bci_runtime.dsp.bad_data import runs
 from bci_runtime.dsp.cleaning import ArtifactSettings
 from bci_runtime.files import PathLike
 from bci_runtime.recordings.model import Recording, Signal
@@ -40,7 +41,7 @@ def clean(
     cleaned = np.full((len(signal.samples), len(cleaning.outputs)), np.nan)
     for stretch, target in zip(stretches, np.split(cleaned, signal.breaks), strict=True):
         picked = stretch[:, columns]
-        for start, end in runs(usable_rows(picked, rate_hz), 1):
+        for start, end in runs(usable_rows(picked, rate_hz)):
             target[start:end] = through([cleaner], [picked[start:end]])[0]
     kept_units = tuple(units[name] for name in cleaning.outputs if name in units)
     described = replace(signal.stream, channels=cleaning.outputs, units=kept_units, dtype="float64")

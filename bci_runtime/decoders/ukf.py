@@ -10,14 +10,19 @@ and the new state is the leading part of these. Nothing has the size of y, and n
 from another, which is where the textbook form loses positive definiteness.
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from bci_runtime.arrays import Array
 from bci_runtime.dsp.bad_data import finite_rows
 
 _BETA = 2.0  # with alpha = 1 and kappa = 0, so that no sigma point has a negative weight
+_THREADED_FROM = 24
+_blas = cache(ThreadpoolController)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +48,7 @@ class UnscentedFilter:
         from scipy.linalg import lapack  # NumPy's wrappers take longer than the work, at order 1
 
         self.model = model
+        _blas()  # it searches the loaded libraries, which is too slow for the first decision
         self._cholesky, self._solve = lapack.dpotrf, lapack.dgesv
         size, lengths = model.groups.shape
         self._weights = np.concatenate([[0.0], np.full(2 * size, 0.5 / size)])
@@ -61,11 +67,13 @@ class UnscentedFilter:
         seen = finite_rows(observations)
         evidence = (np.where(seen[:, None], observations, 0) - model.offset) @ model.gain.T
         estimates = np.empty((len(observations), len(model.movement)))
-        for row, usable in enumerate(seen.tolist()):
-            self._predict()
-            if usable:
-                self._update(evidence[row])
-            estimates[row] = self.state[: estimates.shape[1]]
+        # NumPy and SciPy each bring a BLAS. With threads, they fight, and a step takes twenty times as long.
+        with _blas().limit(limits=1) if len(self.state) > _THREADED_FROM else nullcontext():
+            for row, usable in enumerate(seen.tolist()):
+                self._predict()
+                if usable:
+                    self._update(evidence[row])
+                estimates[row] = self.state[: estimates.shape[1]]
         return estimates
 
     def _predict(self) -> None:

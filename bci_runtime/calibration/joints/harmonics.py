@@ -24,11 +24,13 @@ def stepping_warning(data: Dataset) -> str:
     joints, rates_hz, peaks, floors = len(data.protocol.targets.joints), [], [], []
     velocities = data.kinematics[:, -joints:]
     usual = np.nanstd(velocities)
+    channels = data.rows[:, : len(data.channels)]
+    views = np.hstack([np.eye(channels.shape[1]), _whitening(channels)])
     for start, end in runs(finite_rows(velocities)):
         for first in range(start, end - _WINDOW + 1, _WINDOW // 2):
             window = slice(first, first + _WINDOW)
             if velocities[window].std() > 0.5 * usual and (rate_hz := _stride_hz(velocities[window])):
-                at_hz, power = _spectrum(data.rows[window, : len(data.channels)])
+                at_hz, power = _spectrum(channels[window] @ views)
                 around = np.arange(1, _HARMONICS + 1) + np.array([[0], [-0.4], [0.4]])
                 on, below, above = power[np.searchsorted(at_hz, around * rate_hz)]
                 rates_hz.append(rate_hz)
@@ -37,8 +39,9 @@ def stepping_warning(data: Dataset) -> str:
     if len(rates_hz) < 3:
         return ""
     heights = np.mean(peaks, axis=0) / (np.sqrt(np.prod(np.mean(floors, axis=0), axis=0)) + 1e-30)
+    widespread = np.quantile(heights.reshape(_HARMONICS, 2, -1), 1 - _CHANNEL_SHARE, axis=2).max(axis=1)
     # A short recording's spectrum is rough, so its peaks must be higher.
-    found = np.flatnonzero(np.quantile(heights, 1 - _CHANNEL_SHARE, axis=1) > _PEAK + 15 / len(rates_hz)) + 1
+    found = np.flatnonzero(widespread > _PEAK + 15 / len(rates_hz)) + 1
     if len(found) < 2:
         return ""
     at = ", ".join(f"{harmonic * np.median(rates_hz):.1f}" for harmonic in found[:5])
@@ -46,6 +49,14 @@ def stepping_warning(data: Dataset) -> str:
         f"The raw EEG has peaks at the stepping harmonics ({at} Hz). "
         "The decoder may be following the movement of the electrodes, not the brain."
     )
+
+
+def _whitening(channels: Array) -> Array:
+    """A decoder cancels the background that electrodes share, and so finds an artifact that it hides."""
+    changes = np.diff(channels, axis=0)
+    changes = changes[finite_rows(changes)]
+    powers, axes = np.linalg.eigh(changes.T @ changes)
+    return np.asarray(axes / np.sqrt(np.abs(powers) + 1e-3 * powers.mean() + 1e-30) @ axes.T)
 
 
 def _stride_hz(velocities: Array) -> float:
