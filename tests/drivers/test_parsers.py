@@ -81,6 +81,13 @@ def test_only_the_damaged_frames_are_lost(codec, sent, cuts):
     assert [frame for frame in fed(codec(), wire, cuts) if frame.intact] == expected
 
 
+def test_a_sketch_frame_that_loses_a_zero_at_either_end_is_not_intact():
+    wires = [Sketch.encode(Frame(number, 0, b"ab")) for number in range(2000)]
+    short = [wires[0][:1] + wires[0][2:], *(wire[:-2] + wire[-1:] for wire in wires if wire[-2] == 0)]
+    assert len(short) > 2
+    assert not any(frame.intact for frame in Sketch().feed(b"".join(short)))
+
+
 @pytest.mark.parametrize("kind", ["cut short", "no beginning", "byte lost"])
 @pytest.mark.parametrize("full_of_markers", [False, True])
 def test_only_the_damaged_cyton_packets_are_lost(kind, full_of_markers):

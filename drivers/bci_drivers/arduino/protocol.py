@@ -1,4 +1,4 @@
-"""The sketch's frames. A body is a command, a 16-bit number, data and their CRC-16/XMODEM, big endian."""
+"""The sketch's frames. A body is a command, a 16-bit number, data and their CRC-16/GENIBUS, big endian."""
 
 import re
 import struct
@@ -40,12 +40,18 @@ class Sketch(Codec):
     @staticmethod
     def encode(frame: Frame) -> bytes:
         body = struct.pack(">BH", frame.command, frame.number) + frame.data
-        return framing.START + framing.stuff(body + crc_hqx(body, 0).to_bytes(2)) + framing.END
+        return framing.START + framing.stuff(body + _crc(body)) + framing.END
 
     @staticmethod
     def decode(match: re.Match[bytes]) -> Frame:
         body = framing.unstuff(match[1])
-        return Frame(int.from_bytes(body[1:3]), body[0], body[3:-2], len(body) >= 5 and not crc_hqx(body, 0))
+        intact = len(body) >= 5 and _crc(body[:-2]) == body[-2:]
+        return Frame(int.from_bytes(body[1:3]), body[0], body[3:-2], intact)
+
+
+def _crc(content: bytes) -> bytes:
+    """Inverted at both ends, or a frame that had lost a zero byte at either would pass."""
+    return (crc_hqx(content, 0xFFFF) ^ 0xFFFF).to_bytes(2)
 
 
 def fits_the_line(channels: int, rate_hz: int) -> bool:

@@ -11,6 +11,7 @@ const uint8_t SWITCH_PIN = 2;  // a normally closed switch to GND, so a broken w
 const uint16_t HEARTBEAT_MS = 500;
 const uint32_t BAUD = 115200;
 const uint8_t VERSION = 1;
+const uint16_t CRC_RESIDUE = 0x1D0F;  // what CRC-16/GENIBUS leaves of an intact body
 const uint8_t INPUTS = NUM_ANALOG_INPUTS < 8 ? NUM_ANALOG_INPUTS : 8;
 
 const uint8_t FRAME_START = 0xF0, FRAME_END = 0x0F, ESCAPE = 0x81, KEY = 0x55;
@@ -43,10 +44,11 @@ uint16_t writeByte(uint8_t value, uint16_t crc) {
 
 void writeFrame(uint8_t command, uint16_t number, const uint8_t *data, uint8_t length) {
   Serial.write(FRAME_START);
-  uint16_t crc = writeByte(command, 0);
+  uint16_t crc = writeByte(command, 0xFFFF);
   crc = writeByte(highByte(number), crc);
   crc = writeByte(lowByte(number), crc);
   for (uint8_t i = 0; i < length; i++) crc = writeByte(data[i], crc);
+  crc = ~crc;
   writeByte(highByte(crc), 0);
   writeByte(lowByte(crc), 0);
   Serial.write(FRAME_END);
@@ -132,9 +134,11 @@ void takeByte(uint8_t value) {
     return;
   } else if (value == FRAME_END) {
     inFrame = false;
-    uint16_t crc = 0;
+    uint16_t crc = 0xFFFF;
     for (uint8_t i = 0; i < bodyLength; i++) crc = _crc_xmodem_update(crc, body[i]);
-    if (bodyLength >= 5 && crc == 0) obey(body[0], word(body[1], body[2]), body + 3, bodyLength - 5);
+    if (bodyLength >= 5 && crc == CRC_RESIDUE) {
+      obey(body[0], word(body[1], body[2]), body + 3, bodyLength - 5);
+    }
   } else if (value == ESCAPE && !escaped) {
     escaped = true;
   } else if (bodyLength == sizeof body) {
