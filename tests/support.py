@@ -164,3 +164,19 @@ class Driven:
             return condition()
 
         return until(turn)
+
+
+def decisions_pass(session, count=8):
+    until(lambda: session.status().decision)
+    seq = session.status().decision.seq
+    until(lambda: session.status().decision.seq > seq + count)
+
+
+def arm_patiently(session, device):
+    """As an operator who keeps trying."""
+    for _ in range(30):
+        session.arm()
+        decisions_pass(session, 1)
+        if device.on:
+            return
+    raise AssertionError(session.notes)

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from bci_runtime import InputError
-from bci_runtime.calibration.protocol import Protocol, load_protocol
+from bci_runtime.calibration.protocol import load_protocol
 from bci_runtime.settings import parse_overrides, update_toml
 from tests.support import ROOT
 
@@ -82,9 +82,12 @@ def test_a_misspelt_preset_gets_the_nearest_one():
         load_protocol("moverest")
 
 
-def test_every_setting_is_documented():
-    documented = set(re.findall(r"`([\w.]+)`", (ROOT / "docs/settings.md").read_text(encoding="utf-8")))
-    values = load_protocol("portable").model_dump()
+@pytest.mark.parametrize(("preset", "page"), [("portable", "settings"), ("gait-ukf", "joints")])
+def test_every_setting_is_documented(preset, page):
+    text = "".join(
+        (ROOT / f"docs/{n}.md").read_text(encoding="utf-8") for n in (page, "settings", "artifacts")
+    )
+    values = load_protocol(preset).model_dump()
     keys = {f"{name}.{key}" for name, table in values.items() if isinstance(table, dict) for key in table}
-    keys |= {name for name in Protocol.model_fields if not isinstance(values[name], dict)}
-    assert keys - documented == set()
+    keys |= {name for name in values if not isinstance(values[name], dict)}
+    assert keys - set(re.findall(r"`([\w.]+)`", text)) == set()

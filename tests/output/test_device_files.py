@@ -15,7 +15,7 @@ def test_the_example_device_file_is_valid():
     [
         ('driver = "led"\nprot = "COM3"', "no setting 'prot'.*Did you mean 'port'"),
         ('driver = "led"', "'port' is missing"),
-        ('driver = "lde"\nport = "COM3"', "installed are: led, p24"),
+        ('driver = "lde"\nport = "COM3"', "installed are: .*led, p24"),
         ('drivr = "led"', "no setting 'driver'.*drivr"),
         ('driver = "led"\nport = "COM3"\npin = 1', "'pin' cannot be 1"),
         ("driver = led", "not valid TOML"),

@@ -7,7 +7,17 @@ import numpy as np
 import pytest
 
 from bci_runtime import BciError, InputError, Session, read_recording, verify
-from tests.support import PATIENT_OUTPUT, Amplifier, device_file, emulator, events, until, xdf_streams
+from tests.support import (
+    PATIENT_OUTPUT,
+    Amplifier,
+    arm_patiently,
+    decisions_pass,
+    device_file,
+    emulator,
+    events,
+    until,
+    xdf_streams,
+)
 
 EAGER = {"control": "unprotected", "min_rest_s": 0.2, "max_burst_s": 30}
 
@@ -30,22 +40,6 @@ def rehastim():
         yield running
 
 
-def decisions_pass(session, count=8):
-    until(lambda: session.status().decision)
-    seq = session.status().decision.seq
-    until(lambda: session.status().decision.seq > seq + count)
-
-
-def arm(session, device):
-    """As an operator who keeps trying."""
-    for _ in range(30):
-        session.arm()
-        decisions_pass(session, 1)
-        if device.on:
-            return
-    raise AssertionError(session.notes)
-
-
 def test_each_stop_holds_until_the_operator_arms_and_everything_is_recorded(
     always_move, rehastim, bci, tmp_path
 ):
@@ -61,7 +55,7 @@ def test_each_stop_holds_until_the_operator_arms_and_everything_is_recorded(
             (lambda: setattr(eeg, "mode", "clipped"), "C3 is railed"),
         ]
         for count, (stop, reason) in enumerate(stops, 1):
-            arm(session, rehastim)
+            arm_patiently(session, rehastim)
             stop()
             until(lambda: session.status().mode == "faulted")
             eeg.mode = "good"
@@ -69,7 +63,7 @@ def test_each_stop_holds_until_the_operator_arms_and_everything_is_recorded(
             decisions_pass(session)
             assert reason in session.status().blocked
             assert rehastim.changes == [True, False] * count
-        arm(session, rehastim)
+        arm_patiently(session, rehastim)
         session.disarm()
         until(lambda: not rehastim.on)
     assert (session.fault, len(session.summary["stops"])) == (None, len(stops))
@@ -163,7 +157,7 @@ def test_an_emergency_stop_latches_an_led_too(always_move, led, bci, tmp_path):
         assert json.loads(bci("stop", "--json").stdout) == {"stopped": 1}
         decisions_pass(session)
         assert led.changes == [True, False]
-        arm(session, led)
+        arm_patiently(session, led)
 
 
 def test_a_brain_that_responds_to_stimulation_as_to_movement_fails_the_latch_check(

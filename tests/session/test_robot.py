@@ -1,0 +1,108 @@
+"""Whole sessions with a robot."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import tomlkit
+
+from bci_runtime import InputError, Session, fit, verify
+from bci_runtime.decoders.joint_models import Scale
+from tests.drivers.robots import RANGE, SERVOS
+from tests.support import (
+    PATIENT,
+    PATIENT_OUTPUT,
+    Amplifier,
+    arm_patiently,
+    decisions_pass,
+    emulator,
+    events,
+    until,
+    xdf_streams,
+)
+from tests.walking import QUICK, walk
+
+
+@pytest.fixture(scope="module")
+def gait():
+    return fit("gait-ukf", walk(60, seed=1), settings=QUICK | PATIENT_OUTPUT)
+
+
+def robot_file(folder, **values):
+    (path := folder / "robot.toml").write_text(tomlkit.dumps({**PATIENT, "ease_s": 0.5, **values}))
+    return path
+
+
+def test_a_wild_decoder_stays_within_the_limits_and_each_fault_holds_the_pose(gait, tmp_path):
+    scale = Scale(gait.model.scale.mean, gait.model.scale.spread * 1e6)
+    wild = replace(gait, model=replace(gait.model, scale=scale), simulated=False)
+    knee = {"min_deg": -60, "max_deg": -1, "max_speed_deg_s": 90, "max_accel_deg_s2": 800}
+    with emulator("exo") as exo, Amplifier(labels=gait.channels, scale=15.0) as eeg:
+        file = robot_file(tmp_path, driver="exo", endpoint=exo.address, joints={"knee_angle_r": knee})
+        with Session(wild, eeg.source, file, out=tmp_path / "s", force=True) as session:
+            decisions_pass(session)
+            assert (session.status().mode, len(exo.setpoints)) == ("disarmed", 0)
+            for stop, reason in [
+                (session.emergency_stop, "emergency stop"),
+                (lambda: setattr(eeg, "mode", "nan"), "not finite"),
+                (lambda: exo.inject("fault"), "too hot"),
+                (lambda: exo.inject("jam"), "does not follow"),
+            ]:
+                arm_patiently(session, exo)
+                decisions_pass(session, 4)
+                stop()
+                until(lambda: session.status().mode == "faulted" and not exo.on)
+                eeg.mode = "good"
+                exo.inject()
+                decisions_pass(session, 3)
+                held = exo.angles_deg
+                decisions_pass(session, 3)
+                assert reason in session.status().blocked
+                assert exo.angles_deg == pytest.approx(held, abs=0.01)
+                assert max(map(abs, held.values())) > 3
+    received = [angles["knee_angle_r"] for angles in exo.setpoints]
+    assert -63 < min(received) < -20
+    assert max(received) <= max(-1, received[0])
+    sent = xdf_streams(tmp_path / "s/recording.xdf")["bci-robot"]["time_series"][:, 1]
+    assert np.nanmax(np.abs(np.diff(sent))) <= 0.9 + 1e-4
+    assert verify(tmp_path / "s").passed
+
+
+def test_a_state_decoder_says_walk_and_stop(calibrations, tmp_path):
+    states = calibrations["portable"]
+    states = replace(states, protocol=states.protocol.changed(PATIENT_OUTPUT)).with_thresholds(1e-9, 1e-9)
+    with emulator("exo") as exo:
+        file = robot_file(tmp_path, driver="exo", endpoint=exo.address)
+        with Session(states, "sim", file, out=tmp_path / "s", arm=True) as session:
+            until(lambda: exo.angles_deg["knee_angle_l"] < -30)
+            session.set_thresholds(1 - 1e-9, 1 - 1e-9)
+            until(lambda: not exo.on)
+    assert (session.fault, exo.changes, len(exo.setpoints)) == (None, [True, False], 0)
+
+
+def test_servos_follow_the_joints_that_the_file_pairs_them_with(gait, tmp_path):
+    joints = {
+        "hip": SERVOS["hip"] | {"follows": "hip_flexion_r"},
+        "knee_angle_r": {**SERVOS["knee"], **RANGE},
+    }
+    with emulator("dynamixel") as bus:
+        values = {"port": bus.address, "joints": joints, "watchdog_s": 2.5, "max_error_deg": 90}
+        file = robot_file(tmp_path, driver="dynamixel", **values)
+        with Session(gait, "sim:walker,link_uv=3", file, out=tmp_path / "s", arm=True) as session:
+            until(lambda: session.status().joints and session.status().joints[1].robot_deg < -30)
+            until(lambda: session.status().joints[0].robot_deg > 10)
+    assert session.fault is None
+    assert "no joint for ankle_angle_r" in "".join(session.notes)
+
+
+def test_adaptation_swaps_live_and_the_session_verifies(gait, tmp_path):
+    changes = {"adaptation.enabled": True, "adaptation.interval_s": 20}
+    adapting = replace(gait, protocol=gait.protocol.changed(changes))
+    with pytest.raises(InputError, match="No source measures the joints"):
+        Session(adapting, "sim", out=tmp_path / "a").run()
+    with Session(adapting, "sim:walker,seed=2,link_uv=3,drift_s=1,speed=6", out=tmp_path / "s") as session:
+        until(lambda: session.status().swaps)
+        decisions_pass(session, 24)
+    [swap, *_] = events(tmp_path / "s/recording.xdf", "swap")
+    assert 20 * 250 <= swap["sample"] < session.status().decision.sample
+    assert verify(tmp_path / "s").passed
