@@ -1,14 +1,17 @@
 import io
+import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from rich.console import Console
 
 from bci_runtime.console.dashboard import dashboard
 from bci_runtime.decoders.contract import Decision, State
 from bci_runtime.decoders.thresholds import Thresholds
+from bci_runtime.output.supervisor import Mode
 from bci_runtime.session.cue_plan import Step
-from bci_runtime.session.status import Status
+from bci_runtime.session.status import JointStatus, Status
 
 STATUS = Status(
     elapsed_s=75,
@@ -64,3 +67,14 @@ def test_markup_and_escape_sequences_in_names_stay_text():
     screen = drawn(replace(STATUS, stream="[/red]", step=None, marker="[bold]\x1b[2J"))
     assert "[/red]" in screen
     assert "[bold]?[2J" in screen
+
+
+@pytest.mark.parametrize("width", [60, 200])
+def test_joints_show_decoded_measured_and_robot_angles_across_their_range(width):
+    joints = (
+        JointStatus("knee", -50, 0, -100, (-100, 0)),
+        JointStatus("hip", np.nan, np.nan, np.nan, (0, 9)),
+    )
+    screen = drawn(replace(STATUS, thresholds=None, joints=joints, robot=True, mode=Mode.ACTIVE), width)
+    assert re.search(r"knee □·+●·+┃ +-50°", screen)
+    assert all(word in screen for word in ("decoded", "measured", "robot", "MOVING"))

@@ -6,6 +6,7 @@ from scipy import stats
 
 from bci_runtime import decode, evaluate, fit, read_recording
 from bci_runtime.calibration.protocol import Protocol, preset_names
+from tests.support import with_samples
 
 MARKERS = {"move": "T1,T2", "rest": "T0"}
 
@@ -62,3 +63,9 @@ def test_one_recording_is_tested_in_blocks(simulated):
     assert [name for name, _ in evaluation.folds] == [f"block {number}" for number in range(1, 6)]
     assert evaluation.mean.r_best_lag > 0.8
     assert evaluation.simulated
+
+
+def test_a_state_preset_decodes_through_the_artifact_stages(simulated):
+    stages = {"artifacts": {"reference": "Pz", "eog": "Fp1", "asr": True}, "validation.folds": 2}
+    short = with_samples(simulated, simulated.samples[: 250 * 100])
+    assert evaluate("portable", short, settings=stages).mean.r_best_lag > 0.6

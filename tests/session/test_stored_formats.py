@@ -10,15 +10,15 @@ from bci_runtime import InputError, load_calibration, read_recording, verify
 from bci_runtime.calibration.protocol import preset_names
 from tests.support import ROOT, xdf_streams
 
-STORED = ROOT / "tests/stored/format-1"
+STORED = ROOT / "tests/stored"
 
 
 @pytest.fixture
 def session(tmp_path):
-    return shutil.copytree(STORED / "portable", tmp_path / "session")
+    return shutil.copytree(STORED / "format-1/portable", tmp_path / "session")
 
 
-@pytest.mark.parametrize("name", ["bci-fes", "move-rest", "portable", "burst", "continuous"])
+@pytest.mark.parametrize("name", [f"{path.parent.name}/{path.name}" for path in sorted(STORED.glob("*/*"))])
 def test_a_stored_session_still_verifies(name):
     result = verify(STORED / name)
     assert result.passed
