@@ -24,7 +24,7 @@ from bci_runtime.calibration.protocol import load_protocol
 from bci_runtime.plugins import load_plugin
 from bci_runtime.session.rehearsal import CYTON_MONTAGE, simulate_calibration
 from bci_runtime.simulation.participant import CHANNELS, Participant, ParticipantSettings
-from bci_runtime.simulation.source import SimulatedSource, SimulationSettings
+from bci_runtime.simulation.source import SimulatedSource
 
 BCI = [sys.executable, "-m", "bci_runtime"]
 STIMULATORS = ("rehastim2", "p24", "rehamove3", "relay")
@@ -52,7 +52,7 @@ class Eeg(SimulatedSource):
     """`trouble` is `lost`, `backlog`, `nan`, `railed` or empty."""
 
     def __init__(self) -> None:
-        super().__init__(SimulationSettings())
+        super().__init__(ParticipantSettings())
         self.stream = replace(self.stream, source_id=uuid4().hex)
         self.trouble = ""
 

@@ -9,16 +9,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bci_runtime.arrays import Array
-from bci_runtime.calibration.base import CALIBRATION_FORMAT, MANIFEST, BaseCalibration, Origin
+from bci_runtime.calibration.base import CALIBRATION_FORMAT, MANIFEST, BaseCalibration, Origin, under
+from bci_runtime.calibration.ecog.calibrations import ForceCalibration, WalkCalibration
 from bci_runtime.calibration.joints.calibration import JointCalibration
-from bci_runtime.calibration.joints.scores import JointValidation
 from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.calibration.protocol import Protocol, protocol_type
 from bci_runtime.calibration.state_calibration import Calibration
-from bci_runtime.calibration.verdict import Validation
-from bci_runtime.decoders.joint_models import JointModel
-from bci_runtime.decoders.models import Model
-from bci_runtime.decoders.thresholds import Thresholds
+from bci_runtime.calibration.state_settings import ForceProtocol, WalkProtocol
+from bci_runtime.calibration.triggers.calibration import TriggerCalibration
+from bci_runtime.calibration.triggers.settings import TriggerProtocol
 from bci_runtime.dsp.cleaning import Cleaning
 from bci_runtime.dsp.resampling import ROWS_HZ
 from bci_runtime.errors import InputError
@@ -26,7 +25,14 @@ from bci_runtime.files import PathLike
 
 __all__ = ["AnyCalibration", "Calibration", "JointCalibration", "as_calibration", "load_calibration"]
 
-AnyCalibration: TypeAlias = Calibration | JointCalibration
+AnyCalibration: TypeAlias = Calibration | JointCalibration | TriggerCalibration | ForceCalibration
+_KINDS: dict[type, type[AnyCalibration]] = {
+    WalkProtocol: WalkCalibration,
+    Protocol: Calibration,
+    JointProtocol: JointCalibration,
+    TriggerProtocol: TriggerCalibration,
+    ForceProtocol: ForceCalibration,
+}
 _REFIT = "Restore it from a copy, or make it again from its recordings with `bci fit`."
 
 
@@ -66,6 +72,7 @@ def _build(manifest: dict[str, Any], arrays: dict[str, Array]) -> AnyCalibration
     rate_hz, channels = float(manifest["rate_hz"]), tuple(manifest["channels"])
     common = {key: manifest[key] for key in ("signal_kind", "simulated", "subject", "created")}
     common |= {
+        "protocol": protocol,
         "rate_hz": rate_hz,
         "rms_uv": arrays["rms_uv"],
         "recordings": tuple(Origin(**origin) for origin in manifest["recordings"]),
@@ -75,31 +82,11 @@ def _build(manifest: dict[str, Any], arrays: dict[str, Array]) -> AnyCalibration
             ROWS_HZ if isinstance(protocol, JointProtocol) else rate_hz,
             channels,
             tuple(manifest.get("decoded_channels", channels)),  # format 1 decodes all that it reads
-            _under("cleaning/", arrays),
+            under("cleaning/", arrays),
         ),
     }
-    if isinstance(protocol, Protocol):
-        return Calibration(
-            protocol=protocol,
-            model=Model.from_arrays(_under("model/", arrays)),
-            thresholds=Thresholds(**manifest["thresholds"]),
-            validation=Validation(**manifest["scores"]),
-            held_out_rest=arrays["held_out_rest"],
-            held_out_move=arrays["held_out_move"],
-            **common,
-        )
-    return JointCalibration(
-        protocol=protocol,
-        model=JointModel.from_arrays(_under("model/", arrays)),
-        targets=tuple(manifest["targets"]),
-        validation=JointValidation(**manifest["scores"]),
-        warnings=tuple(manifest["warnings"]),
-        **common,
-    )
-
-
-def _under(folder: str, arrays: dict[str, Array]) -> dict[str, Array]:
-    return {name.removeprefix(folder): array for name, array in arrays.items() if name.startswith(folder)}
+    kind = next(kind for of, kind in _KINDS.items() if isinstance(protocol, of))
+    return kind(**common, **kind.own_fields(manifest, arrays))
 
 
 def _checked(calibration: AnyCalibration) -> AnyCalibration:

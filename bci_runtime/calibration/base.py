@@ -1,21 +1,24 @@
 """What every calibration has, whatever it decodes."""
 
 import io
+import math
 import zipfile
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from bci_runtime import __version__
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.common_settings import CommonSettings
+from bci_runtime.calibration.ecog.scores import ForceValidation
 from bci_runtime.calibration.joints.scores import JointValidation
 from bci_runtime.calibration.signals import same_rate, usual_rms_uv
+from bci_runtime.calibration.triggers.scores import DetectionValidation
 from bci_runtime.calibration.verdict import Validation
 from bci_runtime.dsp.cleaning import Cleaning
 from bci_runtime.errors import InputError, listing
@@ -46,10 +49,19 @@ def about_signals(cleaning: Cleaning, signals: Sequence[Signal]) -> dict[str, An
     }
 
 
+def under(folder: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
+    return {name.removeprefix(folder): array for name, array in arrays.items() if name.startswith(folder)}
+
+
+def scores_from(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """JSON has null for NaN."""
+    return {name: math.nan if value is None else value for name, value in stored.items()}
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BaseCalibration(ABC):
     protocol: CommonSettings
-    validation: Validation | JointValidation
+    validation: Validation | JointValidation | DetectionValidation | ForceValidation
     cleaning: Cleaning
     rate_hz: float
     rms_uv: Array
@@ -70,8 +82,13 @@ class BaseCalibration(ABC):
         return self.cleaning.inputs
 
     @property
-    def reads_muscles(self) -> bool:
-        return False
+    def body_signal(self) -> str:
+        return self.protocol.body_signal
+
+    @classmethod
+    @abstractmethod
+    def own_fields(cls, manifest: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
+        """From its file: those that are not common to all."""
 
     @abstractmethod
     def own_arrays(self) -> dict[str, Array]:
@@ -80,6 +97,9 @@ class BaseCalibration(ABC):
     @abstractmethod
     def try_model(self) -> None:
         """Raises if the model does not fit the protocol and the channels."""
+
+    def with_protocol(self, protocol: CommonSettings) -> Self:
+        return replace(self, protocol=protocol)
 
     def columns(self, channels: Sequence[str], where: str) -> list[int]:
         remedy = (

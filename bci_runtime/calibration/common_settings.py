@@ -1,12 +1,13 @@
 """What every protocol has, whatever it decodes."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 from pydantic import Field
 
 from bci_runtime.dsp.cleaning import ArtifactSettings
 from bci_runtime.output.supervisor import OutputSettings
+from bci_runtime.recordings.model import Stream
 from bci_runtime.settings import Names, Settings, merge, validate
 
 
@@ -17,6 +18,10 @@ class TherapySettings(Settings):
 
 
 class CommonSettings(Settings):
+    body_signal: ClassVar[str] = ""
+    """`ECoG` or `EMG`, if it is made for one of them, whatever a stream calls itself."""
+    takes_neighbours: ClassVar[bool] = False
+
     name: str
     channels: Names = Field(min_length=1)
     min_channels: int = Field(default=0, ge=0)
@@ -28,6 +33,14 @@ class CommonSettings(Settings):
     @property
     def all_channels(self) -> bool:
         return [name.lower() for name in self.channels] == ["all"]
+
+    def bars(self, channel: str) -> bool:
+        """Whether it holds what the decoder is to predict."""
+        return False
+
+    def own_channels(self, channels: Sequence[str], stream: Stream, where: str) -> Sequence[str]:
+        """What `all` means among these."""
+        return [name for name in channels if not self.bars(name)]
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         return validate(type(self), laid_over(self.model_dump(), changes), "the protocol")

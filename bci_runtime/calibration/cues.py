@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bci_runtime.arrays import Array
-from bci_runtime.calibration.protocol import CueSettings
+from bci_runtime.calibration.state_settings import CueSettings
 from bci_runtime.decoders.contract import State
 from bci_runtime.errors import InputError, did_you_mean, listing
 from bci_runtime.recordings.model import Event, Recording
@@ -57,17 +57,24 @@ def cue_of(samples: Array, cues: Sequence[Cue]) -> Array:
 
 
 def check_markers(recordings: Sequence[Recording], settings: CueSettings) -> None:
-    counts = Counter(event.label for recording in recordings for event in recording.events)
-    where = listing(recording.name for recording in recordings)
-    there = listing(f"{label} ({count})" for label, count in sorted(counts.items()))
-    if not counts:
+    labels = {event.label for recording in recordings for event in recording.events}
+    if not labels:
         raise InputError(
-            f"There are no markers in {where}.", "Fitting needs cues: record some with `bci calibrate`."
+            f"There are no markers in {listing(recording.name for recording in recordings)}.",
+            "Fitting needs cues: record some with `bci calibrate`.",
         )
-    if missing := [label for label in (*settings.move, *settings.rest) if label not in counts]:
+    remedy = "Say which are which with --move and --rest."
+    if len(labels) == 1:
+        remedy = "There is one class only; a calibration needs cues for both move and rest."
+    check_present(recordings, (*settings.move, *settings.rest), remedy)
+
+
+def check_present(recordings: Sequence[Recording], labels: Sequence[str], remedy: str) -> None:
+    counts = Counter(event.label for recording in recordings for event in recording.events)
+    if missing := [label for label in labels if label not in counts]:
+        there = listing(f"{label} ({count})" for label, count in sorted(counts.items()))
         raise InputError(
-            f"There is no marker {listing(map(repr, missing))} in {where}. The markers there are: {there}.",
-            "There is one class only; a calibration needs cues for both move and rest."
-            if len(counts) == 1
-            else f"{did_you_mean(missing[0], counts)}Say which are which with --move and --rest.",
+            f"There is no marker {listing(map(repr, missing))} in "
+            f"{listing(recording.name for recording in recordings)}. The markers there are: {there}.",
+            f"{did_you_mean(missing[0], counts)}{remedy}",
         )

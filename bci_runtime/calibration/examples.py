@@ -10,7 +10,13 @@ from bci_runtime.arrays import Array
 from bci_runtime.calibration.artifacts import fit_cleaning
 from bci_runtime.calibration.cues import Cue, check_markers, cue_of, find_cues
 from bci_runtime.calibration.protocol import BREAK, END, Protocol
-from bci_runtime.calibration.signals import channels_and_inputs, check_compatible, columns_of, shared_channels
+from bci_runtime.calibration.signals import (
+    channels_and_inputs,
+    columns_of,
+    shared_channels,
+    usual_rms_uv,
+)
+from bci_runtime.calibration.state_settings import StateProtocol
 from bci_runtime.dsp.cleaning import Cleaning
 from bci_runtime.dsp.front_end import FrontEnd, segments
 from bci_runtime.errors import listing
@@ -51,28 +57,26 @@ class Examples:
 def collect_examples(
     protocol: Protocol,
     recordings: Sequence[Recording],
-    stream: str | None,
+    signals: Sequence[Signal],
     progress: Progress | None,
     unseen: tuple[int, int, int] = (-1, 0, 0),
 ) -> Examples:
     """The artifact stages learn nothing from `unseen`: a recording's index, a first and a last sample."""
-    signals = [recording.signal(stream) for recording in recordings]
-    check_compatible(recordings, signals)
     check_markers(recordings, protocol.cues)
-    cleaning, notes = _fit_cleaning(protocol, recordings, signals, unseen)
-    channels, rate_hz = cleaning.inputs, signals[0].stream.rate_hz
+    cleaning, notes = fitted_cleaning(protocol, recordings, signals, unseen)
+    rate_hz = signals[0].stream.rate_hz
+    window = round(protocol.window_s * rate_hz)
     cues: list[tuple[int, Cue]] = []
     measures: list[Array] = []
     rows: list[tuple[int, int, int, int, bool]] = []
-    for index, signal in enumerate(signals):
+    for index, (ends, measured) in enumerate(
+        measure_signals(protocol, recordings, signals, cleaning, progress)
+    ):
+        signal = signals[index]
         own = find_cues(recordings[index].events, signal.sample_at, len(signal.samples), protocol.cues)
-        front_end = FrontEnd(protocol, rate_hz, len(channels), cleaning)
-        ends, measured = _measure(
-            front_end, signal, channels, f"Filtering {recordings[index].name}", progress
-        )
-        for end, measure, number in zip(ends, measured, cue_of(np.array(ends), own), strict=True):
+        for end, measure, number in zip(ends, measured, cue_of(ends, own), strict=True):
             if number >= 0:
-                first = own[number].start + round(protocol.cues.skip_start_s * rate_hz) + front_end.window
+                first = own[number].start + round(protocol.cues.skip_start_s * rate_hz) + window
                 last = own[number].end - round(protocol.cues.skip_end_s * rate_hz)
                 rows.append((index, end, len(cues) + number, own[number].state, first <= end <= last))
                 measures.append(measure)
@@ -84,7 +88,7 @@ def collect_examples(
         cleaning=cleaning,
         signals=tuple(signals),
         cues=tuple(cues),
-        window=front_end.window,
+        window=window,
         measures=np.array(measures),
         recording=recording,
         end=end_of,
@@ -95,8 +99,8 @@ def collect_examples(
     )
 
 
-def _fit_cleaning(
-    protocol: Protocol,
+def fitted_cleaning(
+    protocol: StateProtocol,
     recordings: Sequence[Recording],
     signals: Sequence[Signal],
     unseen: tuple[int, int, int],
@@ -115,18 +119,27 @@ def _fit_cleaning(
     return cleaning, [*dead, *notes, *learnt]
 
 
-def _measure(
-    front_end: FrontEnd, signal: Signal, channels: Sequence[str], task: str, progress: Progress | None
-) -> tuple[list[int], list[Array]]:
-    columns, ends, measures = columns_of(channels, signal), [], []
-    for start, end in track(segments(signal), task, progress):
-        if start in signal.breaks:
-            front_end.restart()
-        for tick in front_end.process(signal.samples[start:end, columns]):
-            if tick.measure is not None:
-                ends.append(tick.sample)
-                measures.append(tick.measure)
-    return ends, measures
+def measure_signals(
+    protocol: StateProtocol,
+    recordings: Sequence[Recording],
+    signals: Sequence[Signal],
+    cleaning: Cleaning,
+    progress: Progress | None,
+) -> list[tuple[Array, list[Array]]]:
+    """For each signal, the count of samples at each decision that can be trusted, and its measure."""
+    rms_uv, found = usual_rms_uv(cleaning.inputs, signals) if protocol.bridge_s else None, []
+    for recording, signal in zip(recordings, signals, strict=True):
+        front_end = FrontEnd(protocol, cleaning.rate_hz, len(cleaning.inputs), cleaning, rms_uv)
+        columns, ends, measures = columns_of(cleaning.inputs, signal), [], []
+        for start, end in track(segments(signal), f"Filtering {recording.name}", progress):
+            if start in signal.breaks:
+                front_end.restart()
+            for tick in front_end.process(signal.samples[start:end, columns]):
+                if tick.measure is not None:
+                    ends.append(tick.sample)
+                    measures.append(tick.measure)
+        found.append((np.array(ends, int), measures))
+    return found
 
 
 def _cut_cues(protocol: Protocol, cues: Sequence[Cue]) -> list[str]:

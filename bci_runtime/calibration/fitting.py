@@ -1,25 +1,28 @@
 """From recordings to a calibration."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike as OsPathLike
-from typing import Any, TypeAlias
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bci_runtime.calibration.archive import AnyCalibration
 from bci_runtime.calibration.base import Origin
+from bci_runtime.calibration.ecog.force import Grips, fit_force
+from bci_runtime.calibration.ecog.strides import Strides
 from bci_runtime.calibration.examples import collect_examples
+from bci_runtime.calibration.inputs import Recordings, gather
 from bci_runtime.calibration.joints.dataset import collect_dataset
 from bci_runtime.calibration.joints.fitting import fit_dataset
 from bci_runtime.calibration.joints.settings import JointProtocol
-from bci_runtime.calibration.protocol import AnyProtocol, check_suits, load_protocol
+from bci_runtime.calibration.protocol import AnyProtocol, load_protocol
 from bci_runtime.calibration.state_fitting import fit_examples
+from bci_runtime.calibration.state_settings import ForceProtocol, WalkProtocol
+from bci_runtime.calibration.triggers.fitting import Trials, fit_trigger
+from bci_runtime.calibration.triggers.settings import TriggerProtocol
 from bci_runtime.files import PathLike, sha256_of
 from bci_runtime.progress import Progress
 from bci_runtime.recordings.model import Recording
-from bci_runtime.recordings.reading import as_recording
-
-Recordings: TypeAlias = Recording | PathLike | Sequence[Recording | PathLike]
 
 
 def fit(
@@ -38,23 +41,26 @@ def fit(
 ) -> AnyCalibration:
     """Fit a preset or a protocol file. One that is not accurate enough comes back with `accepted` false."""
     protocol = load_protocol(protocol, settings, move=move, rest=rest, channels=channels, joints=joints)
-    check_suits(protocol, ["targets"] * bool(targets))
-    loaded = read_all(recordings)
+    inputs = gather(protocol, recordings, targets, stream)
+    protocol, loaded, signals = inputs.protocol, inputs.recordings, inputs.signals
     if isinstance(protocol, JointProtocol):
-        data = collect_dataset(protocol, loaded, as_list(targets), stream, progress)
+        data = collect_dataset(protocol, loaded, signals, inputs.targets, progress)
         return fit_dataset(data, progress, subject, _origins([*loaded, *data.target_files]))
-    examples = collect_examples(protocol, loaded, stream, progress)
-    return fit_examples(
-        protocol, examples, np.ones(len(examples.cue), bool), progress, subject, _origins(loaded)
+    files = [Recording((), path=Path(given)) for given in inputs.targets if isinstance(given, str | Path)]
+    origins = _origins([*loaded, *(file for file in files if file.path and file.path.is_file())])
+    if isinstance(protocol, TriggerProtocol):
+        return fit_trigger(Trials(protocol, loaded, signals), progress, subject, origins)
+    if isinstance(protocol, ForceProtocol):
+        return fit_force(
+            Grips(protocol, loaded, signals, inputs.targets, progress), progress, subject, origins
+        )
+    strides = (
+        Strides(protocol, loaded, signals, inputs.targets) if isinstance(protocol, WalkProtocol) else None
     )
-
-
-def as_list(recordings: Recordings) -> list[Recording | PathLike]:
-    return [recordings] if isinstance(recordings, Recording | str | OsPathLike) else list(recordings)
-
-
-def read_all(recordings: Recordings) -> list[Recording]:
-    return [as_recording(item) for item in as_list(recordings)]
+    examples = collect_examples(protocol, loaded, signals, progress)
+    everything = np.ones(len(examples.cue), bool)
+    states = fit_examples(protocol, examples, everything, progress, subject, origins)
+    return strides.added_to(states, examples, everything) if strides else states
 
 
 def _origins(recordings: Sequence[Recording]) -> tuple[Origin, ...]:

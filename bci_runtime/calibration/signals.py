@@ -1,10 +1,12 @@
 """The signals that a calibration is fitted on, and the channels that they have in common."""
 
 from collections.abc import Sequence
+from itertools import chain, pairwise
 
 import numpy as np
 
 from bci_runtime.arrays import Array
+from bci_runtime.calibration.channel_names import stand_ins
 from bci_runtime.calibration.common_settings import CommonSettings
 from bci_runtime.dsp.quality import typical_rms_uv
 from bci_runtime.errors import InputError, listing
@@ -17,12 +19,28 @@ def choose_channels(protocol: CommonSettings, stream: Stream, where: str) -> lis
     if protocol.all_channels:
         # Trigger channels carry the cues, and a decoder would read them instead of the brain.
         voltages = [c for c, unit in zip(stream.channels, stream.units, strict=False) if unit == "microvolts"]
-        wanted = voltages or stream.channels
-    elif 0 < protocol.min_channels <= len(found := present(wanted, stream.channels)):
-        wanted = found
+        wanted = protocol.own_channels(voltages or stream.channels, stream, where)
+    elif barred := [name for name in wanted if protocol.bars(name)]:
+        raise InputError(f"{listing(barred)} cannot be decoded from.", "Leave it out of --channels.")
+    elif protocol.min_channels:
+        near = stand_ins(wanted, stream.channels) if protocol.takes_neighbours else {}
+        found = [*present(wanted, stream.channels), *dict.fromkeys(chain(*near.values()))]
+        wanted = found if len(found) >= protocol.min_channels else wanted
     remedy = "Choose from those with --channels NAME,... or --channels all."
     bind_channels(wanted, stream.channels, where, remedy)
     return list(wanted)
+
+
+def main_stream(protocol: CommonSettings, recording: Recording) -> str | None:
+    """The name of the one signal of the kind that the protocol is made for, if there is such."""
+    names = [
+        s.stream.name for s in recording.signals if s.stream.kind.upper() == protocol.body_signal.upper()
+    ]
+    return names[0] if len(names) == 1 and protocol.body_signal else None
+
+
+def stretches_of(signal: Signal) -> list[tuple[int, int]]:
+    return list(pairwise(sorted({0, *signal.breaks, len(signal.samples)})))
 
 
 def columns_of(channels: Sequence[str], signal: Signal) -> list[int]:
@@ -60,6 +78,14 @@ def shared_channels(
     """With a note if some are missing."""
     each = [choose_channels(protocol, s.stream, r.name) for r, s in zip(recordings, signals, strict=True)]
     shared = [name for name in each[0] if all(present([name], others) for others in each[1:])]
+    if protocol.takes_neighbours and not protocol.all_channels:
+        near = stand_ins(protocol.channels, shared)
+        instead = "; ".join(f"{' and '.join(others)} for {name}" for name, others in near.items())
+        return shared, [f"The channels are {listing(shared, 64)}." + f" Standing in: {instead}." * bool(near)]
+    if protocol.body_signal and protocol.all_channels and len(shared) < len(signals[0].stream.channels):
+        return shared, [
+            f"Taken for {protocol.body_signal}: {listing(shared)}. If that is wrong, give --channels."
+        ]
     note = f"{len(shared)} of the protocol's {len(protocol.channels)} channels are present."
     return shared, [note] * bool(protocol.min_channels and len(shared) < len(protocol.channels))
 

@@ -1,47 +1,77 @@
-"""The calibration of a move-or-rest decoder."""
+"""The calibrations of the decoders that switch something on and off, and of the move-or-rest one."""
 
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 from bci_runtime.arrays import Array
-from bci_runtime.calibration.base import BaseCalibration
-from bci_runtime.calibration.protocol import Protocol
+from bci_runtime.calibration.base import BaseCalibration, under
+from bci_runtime.calibration.state_settings import Protocol, StateProtocol
 from bci_runtime.calibration.verdict import Validation
 from bci_runtime.decoders.models import Model
 from bci_runtime.decoders.thresholds import Thresholds
-from bci_runtime.decoders.two_state import TwoStateDecoder
+from bci_runtime.decoders.two_state import Intake, StateDecoder, TwoStateDecoder
 from bci_runtime.dsp.front_end import FrontEnd
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Calibration(BaseCalibration):
-    protocol: Protocol
-    validation: Validation
-    model: Model
+class StateCalibration(BaseCalibration):
+    protocol: StateProtocol
     thresholds: Thresholds
-    held_out_rest: Array
-    """P(move) in held-out rest cues; with `held_out_move`, what the thresholds were chosen from."""
-    held_out_move: Array
 
-    def decoder(self, channels: Sequence[str] | None = None) -> TwoStateDecoder:
+    @property
+    def values(self) -> tuple[str, ...]:
+        """What each decision has besides its state and P(move)."""
+        return ()
+
+    @abstractmethod
+    def decoder(self, channels: Sequence[str] | None = None) -> StateDecoder:
         """A fresh decoder for chunks whose columns are `channels`; by default, the calibration's own."""
-        channels = self.channels if channels is None else channels
-        front_end = FrontEnd(self.protocol, self.rate_hz, len(self.channels), self.cleaning)
-        columns = self.columns(channels, "The signal")
-        return TwoStateDecoder(
-            front_end, self.model, self.protocol.smoothing, self.thresholds, columns, len(channels)
-        )
 
-    def with_thresholds(self, rest_below: float, move_above: float) -> "Calibration":
+    def with_thresholds(self, rest_below: float, move_above: float) -> Self:
         return replace(self, thresholds=Thresholds(rest_below, move_above))
 
     def describe(self) -> dict[str, Any]:
         return super().describe() | {"thresholds": asdict(self.thresholds)}
 
+    @classmethod
+    def own_fields(cls, manifest: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
+        return {"thresholds": Thresholds(**manifest["thresholds"])}
+
+    @property
+    def _neutral(self) -> Array:
+        return self.protocol.features.neutral(len(self.cleaning.outputs))
+
+    def _intake(self, channels: Sequence[str] | None) -> Intake:
+        channels = self.channels if channels is None else channels
+        front_end = FrontEnd(self.protocol, self.rate_hz, len(self.channels), self.cleaning, self.rms_uv)
+        return Intake(front_end, self.columns(channels, "The signal"), len(channels))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Calibration(StateCalibration):
+    protocol: Protocol
+    validation: Validation
+    model: Model
+    held_out_rest: Array
+    """P(move) in held-out rest cues; with `held_out_move`, what the thresholds were chosen from."""
+    held_out_move: Array
+
+    def decoder(self, channels: Sequence[str] | None = None) -> TwoStateDecoder:
+        return TwoStateDecoder(self._intake(channels), self.thresholds, self.model, self.protocol.smoothing)
+
     def own_arrays(self) -> dict[str, Array]:
         held_out = {"held_out_rest": self.held_out_rest, "held_out_move": self.held_out_move}
         return held_out | {f"model/{name}": array for name, array in self.model.arrays().items()}
 
+    @classmethod
+    def own_fields(cls, manifest: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
+        return super().own_fields(manifest, arrays) | {
+            "model": Model.from_arrays(under("model/", arrays)),
+            "validation": Validation(**manifest["scores"]),
+            **{name: arrays[name] for name in ("held_out_rest", "held_out_move")},
+        }
+
     def try_model(self) -> None:
-        self.model.log_odds(self.protocol.features.neutral(len(self.cleaning.outputs))[None])
+        self.model.log_odds(self._neutral[None])

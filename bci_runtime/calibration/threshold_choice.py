@@ -4,7 +4,7 @@ import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.examples import Examples
-from bci_runtime.calibration.protocol import Protocol
+from bci_runtime.calibration.state_settings import Protocol, StateProtocol
 from bci_runtime.decoders.smoothing import Smoother
 from bci_runtime.decoders.thresholds import Thresholds
 
@@ -28,7 +28,11 @@ def choose_thresholds(protocol: Protocol, rest: Array, move: Array) -> Threshold
     centre = (rest.mean() + move.mean()) / 2
     half_width = np.clip(_HALF_WIDTH_SD * np.sqrt((rest.var() + move.var()) / 2), 0.05, 0.25)
     low, high = (round(float(np.clip(centre + side * half_width, 0.02, 0.98)), 3) for side in (-1, 1))
-    given = protocol.thresholds
+    return unless_given(protocol, Thresholds(low, high))
+
+
+def unless_given(protocol: StateProtocol, fitted: Thresholds) -> Thresholds:
+    given, low, high = protocol.thresholds, fitted.rest_below, fitted.move_above
     return Thresholds(
         given.rest_below or min(low, given.move_above or 1),
         given.move_above or max(high, given.rest_below or 0),

@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.discriminants import aida, classwise_pca, gaussian_bayes, lda
 from bci_runtime.calibration.examples import Examples
-from bci_runtime.calibration.protocol import ClassifierSettings, Protocol
+from bci_runtime.calibration.state_settings import ClassifierSettings, Protocol
 from bci_runtime.decoders.models import GaussianBayes, Linear, Model, to_vectors
 from bci_runtime.dsp.tangent import fit_whiteners
 from bci_runtime.errors import InputError

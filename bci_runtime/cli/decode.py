@@ -14,7 +14,9 @@ def command(
     out: Annotated[
         Path, Option(metavar="FILE.csv", help="Gets time_s, then state and p_move, or the joints.")
     ],
-    targets: Annotated[str | None, Option(metavar="FILE", help="Measured joints, to score against.")] = None,
+    targets: Annotated[
+        str | None, Option(metavar="FILE", help="Measured joints or force, to score against.")
+    ] = None,
     sync: o.Sync = None,
     adapt: o.Adapt = False,
     thresholds: o.Thresholds = None,
@@ -25,9 +27,13 @@ def command(
     json: o.Json = False,
 ) -> None:
     """Write the decisions that a live run would have made."""
+    import numpy as np
+
     from bci_runtime.console.joint_results import show_joint_scores, show_refits
+    from bci_runtime.console.measured_results import show_measured
     from bci_runtime.console.terminal import note, progress_bars, say
-    from bci_runtime.evaluation.offline import Trace, decode
+    from bci_runtime.evaluation.offline import decode
+    from bci_runtime.evaluation.trace import Trace
     from bci_runtime.recordings.csv_writer import csv_bytes
     from bci_runtime.recordings.reading import read_recording
 
@@ -37,12 +43,17 @@ def command(
     with progress_bars() as progress:
         trace = decode(loaded, read, stream=stream, targets=targets, progress=progress)
     write_whole(out, csv_bytes({"time_s": trace.time_s.round(6), **trace.columns()}), overwrite)
-    report: dict[str, Any] = {"path": out, "decisions": len(trace.sample), "notes": read.notes}
+    report: dict[str, Any] = {"path": out, "decisions": len(trace.sample), "notes": read.notes + trace.notes}
     if isinstance(trace, Trace):
-        report["move"] = trace.state.sum()
+        fired = trace.time_s[np.diff(trace.state, prepend=0) > 0].round(6)
+        report |= {
+            "move": trace.state.sum(),
+            "activations_s": fired.tolist(),
+            "measured_scores": trace.scores,
+        }
     else:
         scores = trace.scores.describe() if trace.scores else None
-        report |= {"scores": scores, "refits": trace.refits, "notes": read.notes + trace.notes}
+        report |= {"scores": scores, "refits": trace.refits}
     if json:
         print_json(report)
         return
@@ -51,5 +62,10 @@ def command(
     show_refits(report.get("refits", ()))
     if report.get("scores"):
         show_joint_scores(report["scores"])
-    moves = f", {report['move']} of them move" if "move" in report else ""
+    show_measured([("", report.get("measured_scores") or {})])
+    moves = (
+        f", {report['move']} of them move, in {len(report['activations_s'])} activation(s)"
+        if "move" in report
+        else ""
+    )
     say(f"{report['decisions']} decisions{moves}: {out}")

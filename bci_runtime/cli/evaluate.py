@@ -29,6 +29,7 @@ def command(
 ) -> None:
     """Cross-validate a protocol, by recording or by block."""
     from bci_runtime.console.joint_results import show_joint_evaluation
+    from bci_runtime.console.measured_results import show_measured, show_pooled_evaluation
     from bci_runtime.console.results import SIMULATED, show_scores, show_significance
     from bci_runtime.console.terminal import note, progress_bars, say
     from bci_runtime.evaluation.crossval import evaluate
@@ -52,6 +53,8 @@ def command(
         return
     if "no_signal" in report:
         show_joint_evaluation(report)
+    elif "zero_phase" in report:
+        show_pooled_evaluation(report)
     else:
         for text in report["notes"]:
             note(text)
@@ -59,5 +62,6 @@ def command(
             "held out", [*((fold["held_out"], fold) for fold in report["folds"]), ("mean", report["mean"])]
         )
         show_significance(report["mean"])
+        show_measured([*((fold["held_out"], fold) for fold in report["folds"]), ("mean", report["mean"])])
     if report["simulated"]:
         say(SIMULATED, "yellow")

@@ -15,7 +15,8 @@ Protocol = Annotated[
     str,
     Argument(
         metavar="PROTOCOL",
-        help="move-rest, portable, bci-fes, gait-wiener, gait-ukf, gait-ukf10, gait-child, or a TOML file.",
+        help="move-rest, portable, bci-fes, intention, intention-published, emg-trigger, "
+        "ecog-walk, ecog-force, gait-wiener, gait-ukf, gait-ukf10, gait-child, or a TOML file.",
     ),
 ]
 CalibrationFile = Annotated[Path, Argument(metavar="FILE.bci", help="A calibration.")]
@@ -40,7 +41,9 @@ Unit = Annotated[
 Wait = Annotated[
     float, Option("--wait", min=0, metavar="SECONDS", help="For a source to appear, or to come back.")
 ]
-Move = Annotated[str | None, Option("--move", metavar="LABEL,...", help="Markers that mean move.")]
+Move = Annotated[
+    str | None, Option("--move", metavar="LABEL,...", help="Markers that mean move, or an onset.")
+]
 Rest = Annotated[str | None, Option("--rest", metavar="LABEL,...", help="Markers that mean rest.")]
 Channels = Annotated[str | None, Option("--channels", metavar="NAME,...", help="Channels to use, or `all`.")]
 Targets = Annotated[
@@ -48,7 +51,7 @@ Targets = Annotated[
     Option(
         "--targets",
         metavar="FILE",
-        help="Measured joints: .mot, .sto, .csv, or a stream's name. One per recording.",
+        help="Measured joints or force: a table, or a stream's or channel's name. One per recording.",
     ),
 ]
 Joints = Annotated[str | None, Option("--joints", metavar="NAME,...", help="The joints to decode.")]
@@ -71,7 +74,16 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already 
 Headless = Annotated[bool, Option("--headless", help="Print lines instead of the dashboard.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
-_LIVE_SETTINGS = ("thresholds.", "therapy.", "output.", "smoothing.", "validation.max_lag_s")
+_LIVE_SETTINGS = (
+    "thresholds.",
+    "therapy.",
+    "output.",
+    "smoothing.",
+    "validation.max_lag_s",
+    "trigger.",
+    "onset.",
+    "targets.",
+)
 _LIVE_CUES = ("cues.move", "cues.rest", "cues.ignore", "cues.move_text", "cues.rest_text")
 _LIVE_FOR_JOINTS = (
     "step_s", "therapy.", "output.", "adaptation.", "task.",
@@ -98,12 +110,10 @@ def protocol_from(
 def with_own_cues(protocol: "AnyProtocol") -> "AnyProtocol":
     """For a recording that this package cues, whatever markers the protocol names."""
     from bci_runtime.calibration.protocol import MOVE, REST, Protocol
+    from bci_runtime.calibration.state_settings import ForceProtocol
 
-    return (
-        protocol.changed({"cues.move": MOVE, "cues.rest": REST})
-        if isinstance(protocol, Protocol)
-        else protocol
-    )
+    cued = isinstance(protocol, Protocol | ForceProtocol)
+    return protocol.changed({"cues.move": MOVE, "cues.rest": REST}) if cued else protocol
 
 
 def calibration_from(
@@ -128,7 +138,7 @@ def calibration_from(
     pair = {"thresholds": asdict(calibration.thresholds) | given} if given else {}
     protocol = calibration.protocol.changed(changes | pair)
     _refuse_fixed([key for key in changes if not key.startswith(_LIVE_SETTINGS) and key not in _LIVE_CUES])
-    calibration = replace(calibration, protocol=protocol)
+    calibration = calibration.with_protocol(protocol)
     return calibration.with_thresholds(**protocol.thresholds.model_dump()) if given else calibration
 
 

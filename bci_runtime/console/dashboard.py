@@ -14,7 +14,7 @@ from rich.text import Text
 from bci_runtime.calibration.joints.settings import SIT, STAND, WALK
 from bci_runtime.calibration.protocol import MOVE, REST
 from bci_runtime.console.terminal import figure, plain
-from bci_runtime.decoders.contract import Decision
+from bci_runtime.decoders.contract import STRIDE_HZ, SWING, Decision, Detailed
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.dsp.quality import GOOD
 from bci_runtime.errors import listing
@@ -46,10 +46,12 @@ def dashboard(status: Status, width: int, keys: str = "Ctrl-C stops") -> Rendera
     if status.thresholds:
         decision = status.decision if isinstance(status.decision, Decision) else None
         p_move = decision.p_move if decision else math.nan
-        rows.add_row("P(move)", _gauge(p_move, status.thresholds, inner))
+        rows.add_row(status.gauge, _gauge(p_move, status.thresholds, inner))
         rows.add_row("History", _history(status.history[-inner:], status.thresholds))
         state = decision.state.name if decision else "-"
         rows.add_row("State", Text(state, "bold green" if state == "MOVE" else "bold"))
+        if isinstance(decision, Detailed) and STRIDE_HZ in decision.values:
+            rows.add_row("Stride", _stride(decision))
     if status.joints:
         rows.add_row("Joints", _joints(status.joints, inner))
     if status.swaps is not None:
@@ -94,6 +96,11 @@ def _gauge(p_move: float, thresholds: Thresholds, width: int) -> Text:
     value = f" {p_move:.2f}" if math.isfinite(p_move) else "    -"
     legend = f"\nrest below {thresholds.rest_below:.2f}, move above {thresholds.move_above:.2f}"
     return Text.assemble(gauge, value, (legend, "magenta"))
+
+
+def _stride(decision: Detailed) -> str:
+    phase = "swing " if decision.values[SWING] > 0.5 else "stance"
+    return f"{phase}  {figure('{:.2f} strides/s', decision.values[STRIDE_HZ])}" if decision.state else "-"
 
 
 def _joints(joints: Sequence[JointStatus], width: int) -> Text:

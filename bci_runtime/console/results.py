@@ -7,8 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from bci_runtime.calibration.archive import AnyCalibration, JointCalibration
+from bci_runtime.calibration.ecog.calibrations import ForceCalibration, WalkCalibration
 from bci_runtime.console.joint_results import show_joint_scores, show_refits, show_warnings
+from bci_runtime.console.measured_results import show_measured
 from bci_runtime.console.terminal import figure, note, say, show_table
+from bci_runtime.decoders.trigger import MuscleModel
+from bci_runtime.errors import listing
 
 SIMULATED = "The data is simulated: these figures say nothing about a real person."
 _SCORE_COLUMNS = {
@@ -56,7 +60,13 @@ def show_calibration(calibration: AnyCalibration, path: Path) -> None:
         show_warnings(calibration.warnings)
     else:
         low, high = calibration.thresholds.rest_below, calibration.thresholds.move_above
-        say(f"Thresholds on P(move): rest below {low:.2f}, move above {high:.2f}")
+        of = "the share of full force" if isinstance(calibration, ForceCalibration) else "P(move)"
+        say(f"Thresholds on {of}: rest below {low:.3g}, move above {high:.3g}")
+        if isinstance(calibration.model, MuscleModel):
+            levels = zip(calibration.cleaning.outputs, calibration.model.threshold_uv, strict=True)
+            say(f"P(move) is 0.5 at {listing(f'{level:.0f} µV in {name}' for name, level in levels)}")
+        strides = calibration.stride_scores if isinstance(calibration, WalkCalibration) else {}
+        show_measured([("held out", asdict(validation) | strides)])
     if calibration.simulated:
         say(SIMULATED, "yellow")
     say(f"Calibration: {path}")
@@ -75,12 +85,19 @@ def show_session(summary: Mapping[str, Any], path: Path) -> None:
     show_refits(summary.get("refits", ()))
     if summary.get("scores") and "targets" in summary:
         show_joint_scores(summary["scores"])
+    elif (cued := summary.get("scores")) and "r_best_lag" not in cued:
+        say(
+            f"It fired in {cued['hit_rate']:.0%} of the cues to go, and "
+            f"{cued['false_activations_per_min']:.1f} time(s) a minute in those to relax."
+        )
     elif summary.get("scores"):
         runs = [(f"run {number}", run) for number, run in enumerate(summary["runs"], 1) if run]
         show_scores("", [*(runs if len(runs) > 1 else []), ("session", summary["scores"])])
         show_significance(summary["scores"])
         if any(device.get("control") == "burst" for device in summary["devices"]):
             say("Fixed bursts hold the decoder, which lowers correlation and accuracy.")
+    if summary.get("measured_scores"):
+        show_measured([("session", summary["measured_scores"])])
     if summary["simulated"]:
         say(SIMULATED, "yellow")
     say(f"Session: {path}")

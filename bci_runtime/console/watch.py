@@ -1,5 +1,6 @@
 """Following a calibration or a run in the terminal until it ends."""
 
+import time
 from contextlib import ExitStack, suppress
 
 from rich.live import Live
@@ -12,7 +13,7 @@ from bci_runtime.session.capture import Capture
 from bci_runtime.session.live import Session
 from bci_runtime.session.status import Status
 
-_FRAME_S = 0.05
+_FRAME_S, _BETWEEN_TONES_S = 0.05, 0.2
 
 
 def watch(capture: Capture, headless: bool) -> None:
@@ -26,12 +27,15 @@ def watch(capture: Capture, headless: bool) -> None:
             say(keys, "bold", err)
         live = stack.enter_context(Live(console=err, auto_refresh=False, transient=True)) if drawn else None
         stack.callback(capture.stop)  # off first, and the screen after
-        last_line = ""
+        last_line, last_step = "", None
         while not capture.wait(_FRAME_S):
             for text in capture.notes[told:]:
                 note(text)
                 told += 1
             status = capture.status()
+            if status.step and status.step is not last_step:
+                last_step = status.step
+                _ring(status.step.tones)
             if live:
                 live.update(dashboard(status, err.width, keys), refresh=True)
             elif (line := _line(status)) != last_line:
@@ -39,6 +43,12 @@ def watch(capture: Capture, headless: bool) -> None:
                 say(f"{status.elapsed_s:7.1f} s  {line}", console=err)
     for text in capture.notes[told:]:
         note(text)
+
+
+def _ring(tones: int) -> None:
+    for number in range(tones * err.is_terminal):
+        time.sleep(_BETWEEN_TONES_S * bool(number))
+        err.bell()
 
 
 def _listen_to_keys(capture: Capture, stack: ExitStack) -> str:

@@ -11,6 +11,9 @@ import numpy as np
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
 
+LEVEL, SWING, STRIDE_HZ = "level", "swing", "stride_hz"
+"""The `values` that the output acts on."""
+
 
 class State(IntEnum):
     REST = 0
@@ -30,6 +33,16 @@ class Decision:
     def row(self) -> tuple[float, ...]:
         """As it is recorded."""
         return self.seq, self.sample, self.state, self.p_move
+
+
+@dataclass(frozen=True)
+class Detailed(Decision):
+    values: dict[str, float]
+    """What else was decoded, such as the force or the stepping rate."""
+
+    @property
+    def row(self) -> tuple[float, ...]:
+        return *super().row, *self.values.values()
 
 
 @dataclass(frozen=True)

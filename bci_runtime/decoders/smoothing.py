@@ -32,9 +32,9 @@ class Smoother:
             return math.nan
         self._recent.append(max(-LOG_ODDS_LIMIT, min(LOG_ODDS_LIMIT, log_odds)))
         if self._settings.average == "log_odds":
-            return _probability(sum(self._recent) / len(self._recent))
-        return sum(map(_probability, self._recent)) / len(self._recent)
+            return probability(sum(self._recent) / len(self._recent))
+        return sum(map(probability, self._recent)) / len(self._recent)
 
 
-def _probability(log_odds: float) -> float:
+def probability(log_odds: float) -> float:
     return 1 / (1 + math.exp(-log_odds))

@@ -1,7 +1,9 @@
 """The move-or-rest decoder: front end, model, smoothing, two thresholds."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,28 +12,25 @@ from bci_runtime.decoders.contract import Decision, State, pick_columns
 from bci_runtime.decoders.models import Model
 from bci_runtime.decoders.smoothing import Smoother, SmoothingSettings
 from bci_runtime.decoders.thresholds import Thresholds
-from bci_runtime.dsp.front_end import FrontEnd
+from bci_runtime.dsp.front_end import FrontEnd, Tick
 from bci_runtime.dsp.suppression import Suppression
 
 
-class TwoStateDecoder:
-    """Takes chunks that are `width` channels wide, and uses the `columns` among them."""
+@dataclass(frozen=True)
+class Intake:
+    """A decoder takes chunks that are `width` channels wide, and uses the `columns` among them."""
 
-    def __init__(
-        self,
-        front_end: FrontEnd,
-        model: Model,
-        smoothing: SmoothingSettings,
-        thresholds: Thresholds,
-        columns: Sequence[int],
-        width: int,
-    ) -> None:
+    front_end: FrontEnd
+    columns: Sequence[int]
+    width: int
+
+
+class StateDecoder(ABC):
+    """What all decoders share that switch something on and off."""
+
+    def __init__(self, intake: Intake, thresholds: Thresholds) -> None:
         self.thresholds = thresholds
-        self._front_end = front_end
-        self._model = model
-        self._smoother = Smoother(smoothing)
-        self._columns = np.array(columns)
-        self._width = width
+        self._front_end, self._columns, self._width = intake.front_end, np.array(intake.columns), intake.width
         self._state = State.REST
         self._held_until = 0.0
 
@@ -44,14 +43,8 @@ class TwoStateDecoder:
         return self._front_end.sample
 
     def process(self, chunk: Array) -> list[Decision]:
-        decisions = []
-        for seq, sample, measure in self._front_end.process(pick_columns(chunk, self._columns, self._width)):
-            log_odds = math.nan if measure is None else float(self._model.log_odds(measure[None])[0])
-            p_move = self._smoother.push(log_odds)
-            if sample >= self._held_until or math.isnan(p_move):
-                self._state = self.thresholds.next_state(self._state, p_move)
-            decisions.append(Decision(seq, sample, self._state, p_move))
-        return decisions
+        ticks = self._front_end.process(pick_columns(chunk, self._columns, self._width))
+        return [self._decide(tick) for tick in ticks]
 
     def hold(self) -> None:
         """Keep the state, whatever P(move) does, until `release`."""
@@ -66,5 +59,33 @@ class TwoStateDecoder:
 
     def restart(self, at_sample: int | None = None) -> None:
         self._front_end.restart(at_sample)
-        self._smoother.reset()
+        self._forget()
         self._state = State.REST
+
+    @abstractmethod
+    def _decide(self, tick: Tick) -> Decision: ...
+
+    @abstractmethod
+    def _forget(self) -> None:
+        """Drop what is kept from one decision to the next."""
+
+    def _advance(self, sample: int, p_move: float) -> State:
+        if sample >= self._held_until or math.isnan(p_move):
+            self._state = self.thresholds.next_state(self._state, p_move)
+        return self._state
+
+
+class TwoStateDecoder(StateDecoder):
+    def __init__(
+        self, intake: Intake, thresholds: Thresholds, model: Model, smoothing: SmoothingSettings
+    ) -> None:
+        super().__init__(intake, thresholds)
+        self._model, self._smoother = model, Smoother(smoothing)
+
+    def _decide(self, tick: Tick) -> Decision:
+        log_odds = math.nan if tick.measure is None else float(self._model.log_odds(tick.measure[None])[0])
+        p_move = self._smoother.push(log_odds)
+        return Decision(tick.seq, tick.sample, self._advance(tick.sample, p_move), p_move)
+
+    def _forget(self) -> None:
+        self._smoother.reset()

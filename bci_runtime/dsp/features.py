@@ -1,4 +1,4 @@
-"""What is measured on each window: band power, a spectrum, or covariance matrices."""
+"""What is measured on each window: band power or amplitude, a spectrum, covariances, or slow potentials."""
 
 from itertools import pairwise
 from typing import Annotated, Literal
@@ -15,12 +15,23 @@ _TINY = 1e-12  # keeps logarithms finite
 
 
 class FeatureSettings(Settings):
-    kind: Literal["band_power", "spectrum", "covariance"] = "covariance"
+    kind: Literal["band_power", "spectrum", "covariance", "median_amplitude", "potentials"] = "covariance"
     bands_hz: Annotated[tuple[Band, ...], Field(min_length=1)] = ((8, 13), (13, 20), (20, 30))
     order: int = Field(default=2, ge=1, le=10)
     bin_hz: float = Field(default=2.0, ge=0.5)
     log: bool = True
     shrinkage: float = Field(default=1e-3, gt=0, le=1)
+    cap_bands: bool = False
+    """Whether a fit may cut the bands to what the sampling rate holds."""
+    slow: tuple[FilterSettings, ...] = Field(
+        default=(
+            FilterSettings(kind="highpass", low_hz=0.1, order=1),
+            FilterSettings(kind="lowpass", high_hz=3),
+        ),
+        min_length=1,
+    )
+    slow_points: int = Field(default=10, ge=1, le=100)
+    unit_length: bool = False
 
     @field_validator("bands_hz")
     @classmethod
@@ -39,9 +50,17 @@ class FeatureSettings(Settings):
             for edges in pairwise(np.linspace(low, high, max(1, int((high - low) / self.bin_hz + 1e-9)) + 1))
         ]
 
+    def bank(self) -> list[tuple[FilterSettings, ...]]:
+        """The filters behind each band. A spectrum needs none, and the slow potentials come first."""
+        bands: list[tuple[FilterSettings, ...]] = [
+            (FilterSettings(kind="bandpass", low_hz=low, high_hz=high, order=self.order),)
+            for low, high in self.bands_hz
+        ]
+        return [] if self.kind == "spectrum" else [self.slow] * (self.kind == "potentials") + bands
+
     def neutral(self, channels: int) -> Array:
         """A measurement of the right shape."""
-        bins = len(self.bins_hz())
+        bins = len(self.bins_hz()) + self.slow_points * (self.kind == "potentials")
         return (
             np.tile(np.eye(channels), (bins, 1, 1)) if self.kind == "covariance" else np.ones(bins * channels)
         )
@@ -52,7 +71,8 @@ class Features:
 
     def __init__(self, settings: FeatureSettings, rate_hz: float, window: int) -> None:
         self._settings = settings
-        self._bank: list[Filter] = []
+        self._bank = [Filter(chain, rate_hz) for chain in settings.bank()]
+        self._slow_at = window - 1 - np.arange(settings.slow_points) * window // settings.slow_points
         if settings.kind == "spectrum":
             self._taper = np.hanning(window)
             self._points = max(window, int(np.ceil(2 * rate_hz)))  # at least one point per 0.5 Hz
@@ -62,13 +82,6 @@ class Features:
                 [(at_hz >= low) & (at_hz < high) for low, high in settings.bins_hz()], float
             )
             self._bins *= 2 / (self._points * np.sum(self._taper**2))
-        else:
-            self._bank = [
-                Filter(
-                    FilterSettings(kind="bandpass", low_hz=low, high_hz=high, order=settings.order), rate_hz
-                )
-                for low, high in settings.bands_hz
-            ]
 
     def reset(self) -> None:
         for band in self._bank:
@@ -82,6 +95,17 @@ class Features:
         """A vector of powers in square microvolts (or their logs), or one covariance matrix per band."""
         if self._settings.kind == "covariance":
             return _shrunk_covariances(window, self._settings.shrinkage)
+        if self._settings.kind == "median_amplitude":
+            middle = window.shape[-1] // 2
+            return np.partition(np.abs(window), middle, axis=-1)[..., middle].ravel()
+        if self._settings.kind == "potentials":
+            parts = [
+                window[0][:, self._slow_at].ravel(),
+                np.log(np.mean(window[1:] ** 2, axis=-1) + _TINY).ravel(),
+            ]
+            if self._settings.unit_length:
+                parts = [part / (np.linalg.norm(part) + _TINY) for part in parts]
+            return np.concatenate(parts)
         if self._settings.kind == "band_power":
             power = np.mean(window**2, axis=-1)
         else:

@@ -1,5 +1,6 @@
 """Causal Butterworth filters that keep their state between chunks."""
 
+from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -52,10 +53,12 @@ def zero_phase(settings: FilterSettings, rate_hz: float, samples: Array) -> Arra
 
 
 class Filter:
-    def __init__(self, settings: FilterSettings, rate_hz: float) -> None:
+    def __init__(self, settings: FilterSettings | Sequence[FilterSettings], rate_hz: float) -> None:
+        """Several are run one after the other, in one call."""
         from scipy import signal
 
-        self._sos = _design(settings, rate_hz)
+        chain = [settings] if isinstance(settings, FilterSettings) else settings
+        self._sos = np.vstack([_design(stage, rate_hz) for stage in chain])
         self._steady = signal.sosfilt_zi(self._sos)
         self._sosfilt = signal.sosfilt
         self._state: Array | None = None

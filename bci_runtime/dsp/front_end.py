@@ -1,14 +1,16 @@
 """From samples to one measurement per decision. Training and the live decoder both use this object."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from bci_runtime.arrays import Array
 from bci_runtime.dsp.bad_data import BadRows
+from bci_runtime.dsp.bridging import Bridge
 from bci_runtime.dsp.cleaning import Cleaner, Cleaning
 from bci_runtime.dsp.features import Features, FeatureSettings
 from bci_runtime.dsp.filters import Filter, FilterSettings
@@ -17,13 +19,38 @@ from bci_runtime.errors import InputError
 from bci_runtime.recordings.model import Signal
 from bci_runtime.settings import Settings
 
+_STOP_HZ = 3
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, int | float) else value
+
 
 class FrontEndSettings(Settings):
     step_s: float = Field(default=0.25, ge=0.01, le=5)
     window_s: float = Field(default=0.75, ge=0.05, le=10)
     warm_up_s: float = Field(default=0.5, ge=0, le=30)
     stages: tuple[FilterSettings, ...] = ()
+    mains_hz: Annotated[tuple[Literal[50, 60], ...], BeforeValidator(_listed)] = ()
+    bridge_s: float = Field(default=0.0, ge=0, le=0.05)
     features: FeatureSettings = FeatureSettings()
+
+    @property
+    def settling_s(self) -> float:
+        """How much good signal comes before the first decision."""
+        return self.window_s + self.warm_up_s + self.bridge_s
+
+    def stop_bands(self, rate_hz: float) -> tuple[FilterSettings, ...]:
+        """Around the mains and its harmonics, as far up as the bands reach."""
+        top_hz = min(max(high for _, high in self.features.bands_hz), rate_hz / 2 - _STOP_HZ - 1)
+        lines_hz = {hz for mains_hz in self.mains_hz for hz in range(mains_hz, int(top_hz) + 1, mains_hz)}
+        return tuple(
+            FilterSettings(kind="bandstop", low_hz=hz - _STOP_HZ, high_hz=hz + _STOP_HZ)
+            for hz in sorted(lines_hz)
+        )
+
+    def bridge(self, rate_hz: float, rms_uv: Array) -> Bridge | None:
+        return Bridge(delay, rms_uv) if (delay := round(self.bridge_s * rate_hz)) else None
 
 
 class Tick(NamedTuple):
@@ -36,8 +63,14 @@ class Tick(NamedTuple):
 
 class FrontEnd:
     def __init__(
-        self, settings: FrontEndSettings, rate_hz: float, channels: int, cleaning: Cleaning | None = None
+        self,
+        settings: FrontEndSettings,
+        rate_hz: float,
+        channels: int,
+        cleaning: Cleaning | None = None,
+        rms_uv: Array | None = None,
     ) -> None:
+        """Bridging knows a jump by each channel's usual `rms_uv`."""
         self.window = round(settings.window_s * rate_hz)
         if settings.step_s * rate_hz < 1 or self.window < 4:
             raise InputError(
@@ -49,6 +82,9 @@ class FrontEnd:
         self._step_s, self._rate_hz = settings.step_s, rate_hz
         self._bad = BadRows(channels, rate_hz)
         self._stages: list[Cleaner | Filter] = [Filter(stage, rate_hz) for stage in settings.stages]
+        if stop_bands := settings.stop_bands(rate_hz):
+            self._stages.append(Filter(stop_bands, rate_hz))
+        self._bridge = settings.bridge(rate_hz, np.full(channels, np.inf) if rms_uv is None else rms_uv)
         if cleaning and cleaning.settings.active:
             self._stages.insert(0, cleaning.cleaner())
             channels = len(cleaning.outputs)
@@ -57,10 +93,12 @@ class FrontEnd:
         self._buffer = np.zeros((bands, channels, 2 * self.window))
         self._filled = self.window
         self.suppression: Suppression | None = None
+        self.blank_until = -math.inf
+        """Samples before this one reach no filter."""
         self._seq = 1
         self.sample = 0
         self.restart()
-        self._first_tick = self.settling
+        self._first_tick = self.settling + (self._bridge.delay if self._bridge else 0)
 
     @property
     def trusted(self) -> bool:
@@ -68,8 +106,11 @@ class FrontEnd:
 
     def restart(self, at_sample: int | None = None) -> None:
         """Forget the past, because what comes next does not follow from it. Optionally skip ahead."""
+        self._good = 0
         self._reset_filters()
         self._bad.reset()
+        if self._bridge:
+            self._bridge.reset()
         if at_sample is not None:
             self.sample = at_sample
             while self._due() <= at_sample:
@@ -91,16 +132,22 @@ class FrontEnd:
         return round(self._seq * self._step_s * self._rate_hz)
 
     def _reset_filters(self) -> None:
-        self._good = 0
         self._features.reset()
         for stage in self._stages:
             stage.reset()
 
     def _take(self, piece: Array) -> None:
+        if self._bridge:
+            piece = self._bridge.process(piece)
         bad, end = self._bad.find(piece), self.sample + len(piece)
         if len(bad):
+            self._good = 0
             self._reset_filters()
             piece = piece[bad[-1] + 1 :]
+        self._good += len(piece)
+        if self.sample < self.blank_until:
+            self._reset_filters()
+            piece = piece[max(0, len(piece) - int(max(0, end - self.blank_until))) :]
         if self.suppression:
             piece = self.suppression.apply(piece, end - len(piece))
         for stage in self._stages:
@@ -111,7 +158,6 @@ class FrontEnd:
             self._filled = self.window
         self._buffer[..., self._filled : self._filled + len(piece)] = self._features.split(piece)
         self._filled += len(piece)
-        self._good += len(piece)
 
     def _measure(self) -> Array | None:
         if not self.trusted:

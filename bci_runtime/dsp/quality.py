@@ -20,12 +20,13 @@ class Quality:
     mains_uv: float
 
 
-def assess(samples: Array, rate_hz: float, kind: str) -> list[Quality]:
+def assess(samples: Array, rate_hz: float, kind: str, usual_uv: float = 0.0) -> list[Quality]:
+    """What is within five times `usual_uv` is not noisy."""
     finite = np.isfinite(samples).all(axis=0)
     values = np.where(finite, samples, 0).astype(float)
     rms_uv, mains_uv = amplitudes(values, rate_hz)
     at_limit = ((values == values.max(axis=0)) | (values == values.min(axis=0))).mean(axis=0)
-    noisy_uv = _NOISY_UV.get(kind.upper(), np.inf)
+    noisy_uv = max(_NOISY_UV.get(kind.upper(), np.inf), 5 * usual_uv)
     verdicts = np.select(
         [
             ~finite,

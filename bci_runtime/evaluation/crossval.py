@@ -1,24 +1,31 @@
 """Cross-validation of the whole calibration: model, method and thresholds never see the test data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_runtime.arrays import Array
+from bci_runtime.calibration.ecog.force import Grips
+from bci_runtime.calibration.ecog.strides import Strides
 from bci_runtime.calibration.examples import Examples, collect_examples
-from bci_runtime.calibration.fitting import Recordings, as_list, read_all
+from bci_runtime.calibration.inputs import Inputs, Recordings, gather
 from bci_runtime.calibration.joints.dataset import collect_dataset
 from bci_runtime.calibration.joints.settings import JointProtocol
-from bci_runtime.calibration.protocol import AnyProtocol, Protocol, check_suits, load_protocol
+from bci_runtime.calibration.protocol import AnyProtocol, Protocol, load_protocol
 from bci_runtime.calibration.state_fitting import check_classes, fit_examples
+from bci_runtime.calibration.state_settings import ForceProtocol, WalkProtocol
 from bci_runtime.calibration.training import folds
+from bci_runtime.calibration.triggers.fitting import Trials
+from bci_runtime.calibration.triggers.settings import IntentionProtocol, TriggerProtocol
 from bci_runtime.errors import InputError
 from bci_runtime.evaluation.joints import JointEvaluation, evaluate_joints
-from bci_runtime.evaluation.offline import Trace, decide
+from bci_runtime.evaluation.offline import decide
+from bci_runtime.evaluation.pooled import PooledEvaluation, evaluate_force, evaluate_trigger
 from bci_runtime.evaluation.scores import Scores, mean_scores, score
+from bci_runtime.evaluation.trace import Trace
 from bci_runtime.files import PathLike
 from bci_runtime.progress import Progress, track
 from bci_runtime.recordings.model import Recording
@@ -63,20 +70,25 @@ def evaluate(
     hemispheres: bool = False,
     zero_phase: bool = False,
     progress: Progress | None = None,
-) -> Evaluation | JointEvaluation:
+) -> Evaluation | JointEvaluation | PooledEvaluation:
     """Hold out each recording in turn or, if there is only one, each contiguous block of it."""
     protocol = load_protocol(protocol, settings, move=move, rest=rest, channels=channels, joints=joints)
-    check_suits(protocol, ["targets"] * bool(targets))
-    loaded = read_all(recordings)
+    inputs = gather(protocol, recordings, targets, stream)
+    protocol, loaded, signals = inputs.protocol, inputs.recordings, inputs.signals
     if isinstance(protocol, JointProtocol):
-        data = collect_dataset(protocol, loaded, as_list(targets), stream, progress)
+        data = collect_dataset(protocol, loaded, signals, inputs.targets, progress)
         return evaluate_joints(data, _distinct_names(loaded), hemispheres, zero_phase, progress)
-    if hemispheres or zero_phase:
+    if hemispheres or (zero_phase and not isinstance(protocol, IntentionProtocol)):
         raise InputError(
-            "--hemispheres and --zero-phase are for the decoders of joint angles.",
-            f"{protocol.name} is causal only. For one hemisphere, name its electrodes with --channels.",
+            f"{protocol.name} has no {'--hemispheres' if hemispheres else '--zero-phase'}.",
+            "Leave it out. For one hemisphere, name its electrodes with --channels.",
         )
-    return _evaluate_states(protocol, loaded, stream, progress)
+    if isinstance(protocol, TriggerProtocol):
+        return evaluate_trigger(Trials(protocol, loaded, signals), _distinct_names(loaded), progress)
+    if isinstance(protocol, ForceProtocol):
+        grips = Grips(protocol, loaded, signals, inputs.targets, progress)
+        return evaluate_force(grips, _distinct_names(loaded), progress)
+    return _evaluate_states(protocol, inputs, progress)
 
 
 def _distinct_names(recordings: Sequence[Recording]) -> list[str]:
@@ -90,10 +102,12 @@ def _distinct_names(recordings: Sequence[Recording]) -> list[str]:
     ]
 
 
-def _evaluate_states(
-    protocol: Protocol, loaded: Sequence[Recording], stream: str | None, progress: Progress | None
-) -> Evaluation:
-    examples = collect_examples(protocol, loaded, stream, progress)
+def _evaluate_states(protocol: Protocol, inputs: Inputs, progress: Progress | None) -> Evaluation:
+    loaded, signals = inputs.recordings, inputs.signals
+    strides = (
+        Strides(protocol, loaded, signals, inputs.targets) if isinstance(protocol, WalkProtocol) else None
+    )
+    examples = collect_examples(protocol, loaded, signals, progress)
     everything = np.ones(len(examples.cue), bool)
     check_classes(protocol, examples, everything)
     if len(loaded) > 1:
@@ -101,9 +115,9 @@ def _evaluate_states(
     else:
         blocks = folds(examples, everything, max(2, min(_BLOCKS, len(examples.cues) // _CUES_PER_BLOCK)))
         parts = [(f"block {number}", block) for number, block in enumerate(blocks, 1)]
-    scored, notes = [], list(examples.notes)
+    scored, notes = [], [*examples.notes, *(strides.notes if strides else ())]
     for seed, (name, held_out) in enumerate(track(parts, "Fitting and testing", progress)):
-        scores = _test(protocol, loaded, stream, examples, held_out, seed) if held_out.any() else None
+        scores = _test(protocol, loaded, strides, examples, held_out, seed) if held_out.any() else None
         if scores:
             scored.append((name, scores))
         else:
@@ -119,7 +133,7 @@ def _evaluate_states(
 def _test(
     protocol: Protocol,
     loaded: Sequence[Recording],
-    stream: str | None,
+    strides: Strides | None,
     examples: Examples,
     held_out: Array,
     seed: int,
@@ -134,9 +148,15 @@ def _test(
     last = len(signal.samples) if whole else cues[-1].end
     if protocol.artifacts.learns:
         tested_cues = examples.cue[held_out]
-        examples = collect_examples(protocol, loaded, stream, None, (number, int(first), last))
+        examples = collect_examples(protocol, loaded, examples.signals, None, (number, int(first), last))
         held_out = np.isin(examples.cue, tested_cues)
-    calibration = fit_examples(protocol, examples, examples.apart_from(held_out, run_up))
+    allowed = examples.apart_from(held_out, run_up)
+    calibration = fit_examples(protocol, examples, allowed)
+    calibration = strides.added_to(calibration, examples, allowed) if strides else calibration
     with threadpool_limits(1):
         decisions = decide(calibration, signal, int(first), last)
-    return score(Trace.of(decisions, signal), cues, rate_hz, protocol, calibration.thresholds, seed)
+    trace = Trace.of(decisions, signal)
+    scores = score(trace, cues, rate_hz, protocol, calibration.thresholds, seed)
+    if scores and strides and trace.values:
+        return replace(scores, strides=strides.score(number, trace.sample, *trace.values.values()))
+    return scores

@@ -3,20 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.cues import Cue, cue_of
-from bci_runtime.calibration.protocol import Protocol
+from bci_runtime.calibration.joints.scores import mean_of_known
+from bci_runtime.calibration.state_settings import StateProtocol
 from bci_runtime.calibration.verdict import ALPHA
 from bci_runtime.decoders.contract import State
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.evaluation.chance import random_posteriors
-from bci_runtime.evaluation.offline import Trace
+from bci_runtime.evaluation.trace import Trace
 
 _MONTE_CARLO_RUNS = 1000
+_MONTE_CARLO_STEP_S = 0.25  # faster decisions are thinned, which bounds its time
 _MONTE_CARLO_BATCH = 100  # bounds the memory of a session of hours
 
 
@@ -33,6 +36,8 @@ class Scores:
     """NaN if there was no hit."""
     null_r: Array = field(repr=False)
     """The best-lag correlation of each Monte Carlo run."""
+    strides: dict[str, float] = field(default_factory=dict)
+    """The scores of the swing phase and the stepping rate, if they are decoded."""
 
     @property
     def chance_r(self) -> float:
@@ -44,17 +49,17 @@ class Scores:
         return float((1 + np.sum(self.null_r >= self.r_best_lag - 1e-12)) / (1 + len(self.null_r)))
 
     def describe(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*_FIGURES, "chance_r", "p_value")}
+        return {name: getattr(self, name) for name in (*_FIGURES, "chance_r", "p_value")} | self.strides
 
 
-_FIGURES = [item.name for item in fields(Scores) if item.name != "null_r"]
+_FIGURES = [item.name for item in fields(Scores) if item.name not in ("null_r", "strides")]
 
 
 def score(
     trace: Trace,
     cues: Sequence[Cue],
     rate_hz: float,
-    protocol: Protocol,
+    protocol: StateProtocol,
     thresholds: Thresholds,
     seed: int = 0,
 ) -> Scores | None:
@@ -65,10 +70,12 @@ def score(
     lags = range(min(len(target), int(protocol.validation.max_lag_s / protocol.step_s + 1e-9) + 1))
     r = _correlations(target, trace.state[None], lags)[0]
     best = int(r.argmax())
-    rng = np.random.default_rng(seed)
+    rng, every = np.random.default_rng(seed), max(1, int(_MONTE_CARLO_STEP_S / protocol.step_s + 1e-9))
     null_r = [
         _correlations(
-            target, thresholds.states(random_posteriors(trace.p_move, _MONTE_CARLO_BATCH, rng)), lags
+            target[::every],
+            thresholds.states(random_posteriors(trace.p_move[::every], _MONTE_CARLO_BATCH, rng)),
+            range(len(lags[::every])),
         )
         for _ in range(_MONTE_CARLO_RUNS // _MONTE_CARLO_BATCH)
     ]
@@ -93,7 +100,11 @@ def mean_scores(each: Sequence[Scores]) -> Scores:
     """The chance level of the mean comes from averaging the Monte Carlo runs in the same way."""
     known = {name: [v for item in each if math.isfinite(v := getattr(item, name))] for name in _FIGURES}
     means = {name: float(np.mean(values)) if values else math.nan for name, values in known.items()}
-    return Scores(**means, null_r=np.mean([item.null_r for item in each], axis=0))
+    walked = [item.strides for item in each if item.strides]
+    strides = {
+        name: float(mean_of_known(np.array([item[name] for item in walked]))) for name in chain(*walked[:1])
+    }
+    return Scores(**means, null_r=np.mean([item.null_r for item in each], axis=0), strides=strides)
 
 
 def _correlations(target: Array, states: Array, lags: range) -> Array:

@@ -34,6 +34,9 @@ class Command:
     angles_deg: Mapping[str, float] | None = None
     """For a robot: where these joints are to be. They also come while `on` is false, for as long as the
     joints are braking. Without them, `on` is walk, and off is stop and hold."""
+    stride_hz: float | None = None
+    swing: bool | None = None
+    """For a robot that walks by itself, if they are decoded: strides per second, and the leg's phase."""
 
 
 class Limits(NamedTuple):

@@ -13,6 +13,7 @@ from bci_runtime.output.joint_plan import JointPlan
 TOLERANCE_DEG = 3.0
 """How far a measured angle may lie outside its range, for a sensor's error and a soft joint."""
 _MAY_LAG_S = 0.25
+_PACE_HZ_PER_S = 0.25
 
 
 class _Axis:
@@ -49,6 +50,9 @@ class Motion:
         self._from: dict[str, float] = {}
         self._to: dict[str, float] = {}
         self._share = self._share_per_step = 1.0
+        self._strides = 0.0
+        self.stride_hz: float | None = None
+        """None unless the decoder gives the rate."""
 
     @property
     def moving(self) -> bool:
@@ -62,6 +66,19 @@ class Motion:
                 limits = self.plan.limits[name]
                 self._to[name] = min(max(values[source], limits.min_deg), limits.max_deg)
         self._share, self._share_per_step = 0.0, SETPOINT_S / max(over_s, SETPOINT_S)
+
+    def pace(self, stride_hz: float, over_s: float, active: bool) -> None:
+        """Each walk starts at the device file's rate, and goes gradually to the decoded one."""
+        settings, now_hz = self._settings, self.stride_hz
+        if now_hz is None or not active:
+            self.stride_hz = 1 / settings.stride_s
+        elif math.isfinite(stride_hz):
+            longest_s, shortest_s = (
+                max(settings.max_stride_s, settings.stride_s),
+                min(settings.min_stride_s, settings.stride_s),
+            )
+            wanted_hz, change_hz = min(max(stride_hz, 1 / longest_s), 1 / shortest_s), _PACE_HZ_PER_S * over_s
+            self.stride_hz = min(max(wanted_hz, now_hz - change_hz), now_hz + change_hz)
 
     def step(self, active: bool, measured_deg: Mapping[str, float]) -> dict[str, float] | None:
         """The next set points. Not active, the joints brake; once they are at rest there are none."""
@@ -77,6 +94,7 @@ class Motion:
             for axis in self._axes.values():
                 axis.start_deg = axis.clipped(axis.angle_deg)
         self._active_s += SETPOINT_S
+        self._strides += SETPOINT_S * (self.stride_hz or 1 / self._settings.stride_s)
         self._share = min(1.0, self._share + self._share_per_step)
         eased = (1 - math.cos(math.pi * min(1.0, self._active_s / self._settings.ease_s))) / 2
         for name, axis in self._axes.items():
@@ -103,7 +121,7 @@ class Motion:
 
     def _goal(self, name: str, axis: _Axis) -> float:
         if stride := self.plan.strides_deg.get(name):
-            place = self._active_s / self._settings.stride_s * len(stride)
+            place = self._strides * len(stride)
             before, after = (stride[(int(place) + ahead) % len(stride)] for ahead in (0, 1))
             return axis.clipped(before + place % 1 * (after - before))
         return self._between(name) if name in self._to else axis.start_deg
@@ -113,7 +131,7 @@ class Motion:
         return start + self._share * (self._to[name] - start)
 
     def _brake(self) -> dict[str, float] | None:
-        self._active_s = 0.0
+        self._active_s = self._strides = 0.0
         if not any(axis.speed_deg_s for axis in self._axes.values()):
             self._axes = {}
             return None

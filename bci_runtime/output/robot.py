@@ -43,5 +43,8 @@ class RobotSettings(Settings):
     ease_s: float = Field(default=2.0, ge=0.2, le=30)
     max_error_deg: float = Field(default=15.0, ge=1, le=90)
     stride_s: float = Field(default=2.0, ge=0.5, le=30)
+    min_stride_s: float = Field(default=1.0, ge=0.5, le=30)
+    max_stride_s: float = Field(default=4.0, ge=0.5, le=30)
+    """A decoded stepping rate is kept between these, or `stride_s` if that lies outside them."""
     connect_s: float = Field(default=5.0, gt=0, le=60)
     ack_s: float = Field(default=0.25, ge=0.1, le=1)

@@ -36,6 +36,7 @@ class StimulatorSettings(Settings):
     control: Literal["burst", "continuous", "unprotected"] = "burst"
     burst_s: float = Field(default=3.0, ge=0.2)
     settle_s: float = Field(default=0.75, ge=0.25, le=10)
+    min_level: float = Field(default=0.4, ge=0, le=1)
 
     ceiling_ma: float = Field(default=50.0, gt=0, le=130)
     max_pulse_width_us: int = Field(default=400, ge=20, le=500)
@@ -106,6 +107,7 @@ class StimulatorSettings(Settings):
             min_rest_s=self.min_rest_s,
             max_total_s=self.max_total_s,
             max_cut_offs=2 if self.control == "continuous" else math.inf,
+            min_level=self.min_level,
         )
 
     def describe(self) -> str:

@@ -53,6 +53,8 @@ class Dose:
     max_total_s: float = math.inf
     max_cut_offs: float = math.inf
     """So many bursts that run to their limit, with no decision to rest among them, are a fault."""
+    min_level: float = 0.0
+    """Where a graded decoder's share of 0 lies."""
 
 
 @dataclass(frozen=True)
@@ -97,14 +99,18 @@ class Supervisor:
         self._burst = _Burst(0.0, 0.0, 0.0, manual=False)
         self._rested_at = self._faulted_at = -math.inf
         self._cut_offs = 0
+        self._asked, self._graded_from = 1.0, (1.0, 0.0)
 
     @property
     def expires(self) -> float:
         """When the output goes off if nothing more is heard."""
         return min(self._due.values(), default=-math.inf)
 
-    def decide(self, move: bool, p_move: float, timestamp: float, now: float) -> None:
+    def decide(self, move: bool, p_move: float, timestamp: float, now: float, share: float = 1.0) -> None:
+        """`share` grades a burst that follows the decoder. It falls at once, and rises as the ramp does."""
         self.verdict(now)
+        self._graded_from = (self._graded(now), now)
+        self._asked = 1 - (1 - self._dose.min_level) * (1 - (min(share, 1.0) if share > 0 else 0.0))
         self._doubts["decision"] = self._judge(math.isfinite(p_move), timestamp, now)
         self._due[STALE] = now + self.ttl_s
         self._wanted = move and not self._hold
@@ -179,7 +185,12 @@ class Supervisor:
             held = self._hold if self.mode is Mode.ARMED else ""
             return Verdict(self.mode, held or self._obstacle(now))
         risen = min(1.0, (now - self._burst.start) / self._dose.ramp_s) if self._dose.ramp_s else 1.0
-        return Verdict(self.mode, "", self._burst.level * risen)
+        graded = 1.0 if self._burst.manual or self._dose.burst_s else self._graded(now)
+        return Verdict(self.mode, "", self._burst.level * min(risen, graded))
+
+    def _graded(self, now: float) -> float:
+        level, since = self._graded_from
+        return min(self._asked, level + (now - since) / self._dose.ramp_s if self._dose.ramp_s else 1.0)
 
     def _judge(self, usable: bool, timestamp: float, now: float) -> str:
         fresh = abs(now - timestamp) <= self._settings.max_age_s

@@ -82,12 +82,15 @@ class Recording:
         return self.path.name if self.path else "the recording"
 
     def signal(self, name: str | None = None) -> Signal:
-        """The signal of that name or kind. With no name: the only one, or the only EEG."""
+        """The signal of that name or kind. With no name: the only one, or the only EEG, ECoG or EMG."""
         filled = [signal for signal in self.signals if len(signal.samples)]
         if not filled:
             raise InputError(f"{self.name} holds no signal.", "See what it holds with `bci info`.")
         if name is None:
-            found = filled if len(filled) == 1 else [s for s in filled if s.stream.kind.upper() == "EEG"]
+            of_kind = (
+                [s for s in filled if s.stream.kind.upper() == kind] for kind in ("EEG", "ECOG", "EMG")
+            )
+            found = next(filter(None, of_kind), filled)
         else:
             found = [s for s in filled if s.stream.name == name]
             found = found or [s for s in filled if s.stream.kind.upper() == name.upper()]

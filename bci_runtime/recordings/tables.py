@@ -17,7 +17,7 @@ _MISSING = ("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "-nan(i
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.*?\S)\s*[(\[]([^()\[\]]*)[)\]]")
 _UNIT = re.compile(
-    r"[(\[]?(m?s|sec|seconds?|deg(rees?)?|°|rad(ians?)?|[cm]?m|[nuµμm]?v|)[)\]]?", re.IGNORECASE
+    r"[(\[]?(m?s|sec|seconds?|deg(rees?)?|°|rad(ians?)?|[cm]?m|[nuµμm]?v|-|)[)\]]?", re.IGNORECASE
 )
 _LOOK_AT = 200
 
@@ -90,7 +90,8 @@ def _first_row_of_numbers(rows: Sequence[tuple[int, list[str]]], path: Path) -> 
     widths = [len(cells) for _, cells in rows[-20:]]
     for index, (_, cells) in enumerate(rows):
         if words[index] <= usual and any(map(_is_number, cells)) and len(cells) >= np.median(widths) / 2:
-            return index
+            damaged = index > 1 and 2 * words[index - 1] < len(cells) == words[index - 2]
+            return index - damaged  # or it would pass for the names
     raise InputError(f"{path} holds no rows of numbers.", "Save it with a row of names, then one per sample.")
 
 
@@ -108,7 +109,7 @@ def _header(
     number, cells = rows[-1]
     split = [found.groups() if (found := _WITH_UNIT.fullmatch(cell)) else (cell, "") for cell in cells]
     stated += [""] * len(cells)
-    units = [unit.strip() or below.strip("()[]") for (_, unit), below in zip(split, stated, strict=False)]
+    units = [unit.strip() or below.strip("()[]-") for (_, unit), below in zip(split, stated, strict=False)]
     return [name for name, _ in split], units, number
 
 

@@ -35,6 +35,10 @@ def poses_stream(targets: Sequence[str]) -> Stream:
     return replace(DECISIONS, channels=("seq", "sample", *targets))
 
 
+def states_stream(values: Sequence[str]) -> Stream:
+    return replace(DECISIONS, channels=(*DECISIONS.channels, *values))
+
+
 def robot_stream(joints: Collection[str]) -> Stream:
     return replace(
         ROBOT, channels=tuple(f"{joint} {what}" for what in ("set", "measured") for joint in joints)

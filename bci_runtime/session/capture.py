@@ -148,8 +148,9 @@ class Capture(ABC):
         for ring in self._rings.values():
             ring.unlink()
 
-    def _attach_readers(self) -> None:  # noqa: B027 - a calibration has no reader but the recorder
-        pass
+    @abstractmethod
+    def _attach_readers(self) -> None:
+        """The rings and the monitors exist, and no sample has come yet."""
 
     def _abandon(self) -> None:
         for child in reversed(self._children):

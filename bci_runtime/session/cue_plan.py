@@ -3,10 +3,12 @@
 import math
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import cycle
 
 from bci_runtime.calibration.joints.settings import SIT, STAND, WALK, JointProtocol, TaskSettings
 from bci_runtime.calibration.protocol import BREAK, MOVE, REST, AnyProtocol
+from bci_runtime.calibration.state_settings import TrialSettings
 
 LEAD_IN_S = 3.0
 
@@ -18,13 +20,16 @@ class Step:
     text: str
     place: str
     """Such as "cue 3 of 10"."""
+    tones: int = 0
 
 
 def calibration_plan(protocol: AnyProtocol) -> list[Step]:
     ready = Step(BREAK, LEAD_IN_S, "GET READY", "")
     if isinstance(protocol, JointProtocol):
         return [ready, *(step for kind in protocol.task.kind for step in _task(protocol.task, kind))]
-    return [ready, *_alternate(_cue_pair(protocol), [protocol.cues.duration_s] * protocol.cues.count)]
+    if isinstance(protocol.cues, TrialSettings):
+        return [ready, *_trials(protocol, protocol.cues)]
+    return [ready, *_cued(protocol, [protocol.cues.duration_s] * protocol.cues.count)]
 
 
 def therapy_plan(protocol: AnyProtocol, runs: int) -> list[Step]:
@@ -33,7 +38,7 @@ def therapy_plan(protocol: AnyProtocol, runs: int) -> list[Step]:
         place = f"run {run} of {runs}"
         pause = (LEAD_IN_S, "GET READY") if run == 1 else (therapy.break_s, "BREAK")
         plan += [Step(BREAK, *pause, f"before {place}")]
-        plan += _alternate(_cue_pair(protocol), [therapy.duration_s] * therapy.count, f"{place}, ")
+        plan += _cued(protocol, [therapy.duration_s] * therapy.count, f"{place}, ")
     return plan
 
 
@@ -85,6 +90,28 @@ def _cue_pair(protocol: AnyProtocol) -> _Pair:
     if isinstance(protocol, JointProtocol):
         return _task_pair(protocol.task, protocol.task.kind[-1])
     return (REST, protocol.cues.rest_text), (MOVE, protocol.cues.move_text)
+
+
+def _cued(protocol: AnyProtocol, durations_s: Sequence[float], prefix: str = "") -> list[Step]:
+    steps = _alternate(_cue_pair(protocol), durations_s, prefix)
+    if isinstance(protocol, JointProtocol):
+        return steps
+    if isinstance(protocol.cues, TrialSettings):
+        return [replace(step, tones=1 + (step.label == MOVE)) for step in steps]
+    variants = cycle(protocol.cues.variants or [""])
+    return [replace(s, text=f"{s.text} {next(variants)}".strip()) if s.label == MOVE else s for s in steps]
+
+
+def _trials(protocol: AnyProtocol, cues: TrialSettings) -> list[Step]:
+    uneven, steps = random.Random(0), []
+    for block in range(1, cues.blocks + 1):
+        place = f"block {block} of {cues.blocks}"
+        durations_s = [
+            s for _ in range(cues.count) for s in (cues.rest_s * uneven.uniform(0.9, 1.1), cues.go_s)
+        ]
+        steps += [Step(BREAK, cues.break_s, "BREAK", f"before {place}")] * (block > 1 and cues.break_s > 0)
+        steps += _cued(protocol, durations_s, f"{place}, ")
+    return steps
 
 
 def _task_pair(task: TaskSettings, kind: str) -> _Pair:

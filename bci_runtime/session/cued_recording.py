@@ -2,12 +2,19 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from bci_runtime.acquisition.intake import SourceOptions
+from bci_runtime.calibration.ecog.sensors import force_name
 from bci_runtime.calibration.joints.alignment import joint_stream
-from bci_runtime.calibration.joints.settings import TargetSettings
+from bci_runtime.calibration.joints.settings import JointProtocol, TargetSettings
 from bci_runtime.calibration.joints.targets import target_names
-from bci_runtime.calibration.protocol import AnyProtocol, Protocol
+from bci_runtime.calibration.protocol import AnyProtocol
+from bci_runtime.calibration.settling import within_the_rate
 from bci_runtime.calibration.signals import choose_channels
+from bci_runtime.calibration.state_settings import ForceProtocol, StateProtocol, WalkProtocol
+from bci_runtime.calibration.triggers.onsets import find_muscle
+from bci_runtime.calibration.triggers.settings import IntentionProtocol
 from bci_runtime.dsp.front_end import FrontEnd
 from bci_runtime.errors import InputError
 from bci_runtime.files import check_writable
@@ -42,11 +49,32 @@ class CuedRecording(Capture):
         channels = choose_channels(self._protocol, stream, f"The signal '{stream.name}'")
         if stream.kind.upper() != "EMG":
             self._protocol.artifacts.helper_channels(stream.channels, f"The signal '{stream.name}'")
-        if isinstance(self._protocol, Protocol):
-            FrontEnd(self._protocol, stream.rate_hz, len(channels))
-        elif not self._joints_elsewhere:
-            self._check_joints(self._protocol.targets, index)
+        if isinstance(self._protocol, StateProtocol):
+            FrontEnd(within_the_rate(self._protocol, stream.rate_hz)[0], stream.rate_hz, len(channels))
+        if not self._joints_elsewhere:
+            self._check_sensors(self._protocol, index)
         return index, bind_channels(channels, stream.channels, stream.name, "")
+
+    def _attach_readers(self) -> None:
+        monitor = self._monitors[self._main]
+        monitor.kind = self._protocol.body_signal or monitor.kind
+        if isinstance(self._protocol, StateProtocol):
+            monitor.bridge = self._protocol.bridge(
+                self.stream.rate_hz, np.full(len(self.stream.channels), np.inf)
+            )
+
+    def _check_sensors(self, protocol: AnyProtocol, main: int) -> None:
+        if isinstance(protocol, JointProtocol):
+            self._check_joints(protocol.targets, main)
+        elif isinstance(protocol, IntentionProtocol):
+            find_muscle(protocol, self.streams, "the sources")
+        elif isinstance(protocol, ForceProtocol):
+            channels = [name for stream in self.streams if not stream.is_markers for name in stream.channels]
+            force_name(protocol.targets, channels, "the sources")
+        elif (
+            isinstance(protocol, WalkProtocol) and joint_stream(protocol.targets, self.streams, main) is None
+        ):
+            self.notes.append("No source measures the hip, so only walk and idle will be decoded.")
 
     def _check_joints(self, settings: TargetSettings, main: int) -> None:
         if (index := joint_stream(settings, self.streams, main)) is None:

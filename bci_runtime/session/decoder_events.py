@@ -8,13 +8,13 @@ import numpy as np
 from bci_runtime.decoders.joint_models import head_from
 from bci_runtime.decoders.joints import JointDecoder
 from bci_runtime.decoders.thresholds import Thresholds
-from bci_runtime.decoders.two_state import TwoStateDecoder
+from bci_runtime.decoders.two_state import StateDecoder
 from bci_runtime.dsp.suppression import Suppression
 
 DECODER_EVENTS = ("restart", "thresholds", "hold", "release", "suppression", "swap")
 
 
-def apply_event(decoder: TwoStateDecoder | JointDecoder, event: Mapping[str, Any]) -> None:
+def apply_event(decoder: StateDecoder | JointDecoder, event: Mapping[str, Any]) -> None:
     if event["event"] == "restart":
         decoder.restart(event["resume_at"])
     elif isinstance(decoder, JointDecoder):

@@ -9,8 +9,11 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from bci_runtime.acquisition.ring import Ring, RingSpec
-from bci_runtime.calibration.archive import AnyCalibration, Calibration
+from bci_runtime.calibration.archive import AnyCalibration
+from bci_runtime.calibration.state_calibration import StateCalibration
+from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.output.stimulation import StimulatorSettings
+from bci_runtime.output.supervisor import MARGIN_S
 from bci_runtime.recordings.model import Stream, find_breaks
 from bci_runtime.session.children import Dismissed, Link
 from bci_runtime.session.decoder_events import apply_event
@@ -59,8 +62,11 @@ class _Decoding:
         self._ring = Ring(ring)
         self._previous_stamp: float | None = None
         self._blind: int | None = None
-        if stimulator and stimulator.control == "burst" and isinstance(calibration, Calibration):
-            self._blind = round((stimulator.settle_s + calibration.protocol.memory_s) * stream.rate_hz)
+        if stimulator and stimulator.control == "burst" and isinstance(calibration, StateCalibration):
+            blind_s = stimulator.settle_s + calibration.protocol.memory_s
+            if isinstance(calibration, TriggerCalibration):  # or a detection's burst could come late
+                blind_s = max(blind_s, stimulator.min_rest_s + 2 * MARGIN_S)
+            self._blind = round(blind_s * stream.rate_hz)
         self._pulses = pulses
         self._pulse = Pulse(False, -math.inf)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from bci_runtime.calibration.base import BaseCalibration
+from bci_runtime.dsp.front_end import FrontEndSettings
 from bci_runtime.errors import listing
 from bci_runtime.session.messages import Arm
 from bci_runtime.session.monitor import Monitor
@@ -21,6 +22,13 @@ class Interlock:
     ) -> None:
         self._calibration, self._monitor, self._columns, self._force = calibration, monitor, columns, force
         self._artifact_until = -math.inf
+        monitor.kind = calibration.body_signal or monitor.kind
+        if calibration.body_signal == "ECoG":  # its size depends on the electrodes
+            monitor.usual_uv = float(calibration.rms_uv.max())
+        if isinstance(calibration.protocol, FrontEndSettings):
+            rms_uv = np.full(len(monitor.stream.channels), np.inf)
+            rms_uv[columns] = calibration.rms_uv
+            monitor.bridge = calibration.protocol.bridge(calibration.rate_hz, rms_uv)
 
     def stimulating(self) -> None:
         self._artifact_until = self._monitor.count + _ARTIFACT_LASTS_S * self._monitor.stream.rate_hz
@@ -29,7 +37,7 @@ class Interlock:
         """Mains hum lies outside the decoder's bands. Noise cannot be told from the stimulation artifact."""
         if self._monitor.wrong_rate:
             return WRONG_RATE
-        at_rest = ["flat", "railed"] * (not self._calibration.reads_muscles)  # the decoder judges those
+        at_rest = ["flat", "railed"] * (self._calibration.body_signal != "EMG")  # the decoder judges those
         unfit = ["not finite", *at_rest] + ["noisy"] * self.measured
         quality, names = self._monitor.quality, self._monitor.stream.channels
         bad = [
@@ -44,7 +52,7 @@ class Interlock:
             return ""
         live_uv = np.median([self._monitor.quality[c].rms_uv for c in self._columns])
         ratio = live_uv / np.median(self._calibration.rms_uv)
-        factor = _MUSCLE_FACTOR if self._calibration.reads_muscles else _AMPLITUDE_FACTOR
+        factor = _MUSCLE_FACTOR if self._calibration.body_signal == "EMG" else _AMPLITUDE_FACTOR
         if not (ratio > factor or 0 < ratio < 1 / factor):
             return ""
         return f"the signal's amplitude is far {'above' if ratio > 1 else 'below'} the calibration's"

@@ -7,7 +7,7 @@ import numpy as np
 
 from bci_runtime import clock
 from bci_runtime.arrays import Array
-from bci_runtime.calibration.archive import Calibration
+from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.decoders.contract import Decision
 from bci_runtime.dsp.suppression import learn_suppression
 from bci_runtime.errors import InputError
@@ -27,7 +27,7 @@ class LatchCheck:
     """It passes if, under stimulation, at least half of the decisions would switch off. That also catches
     the brain's own response to stimulation, which no filter can remove."""
 
-    def __init__(self, calibration: Calibration, settings: StimulatorSettings) -> None:
+    def __init__(self, calibration: StateCalibration, settings: StimulatorSettings) -> None:
         self._blind_s = settings.ramp_s + calibration.protocol.memory_s
         if settings.max_burst_s < self._blind_s + _JUDGE_S:
             raise InputError(
@@ -43,7 +43,7 @@ class LatchCheck:
 
     def run(
         self,
-        calibration: Calibration,
+        calibration: StateCalibration,
         monitor: Monitor,
         output: OutputLink,
         decoder: Child,

@@ -15,15 +15,20 @@ import numpy as np
 from bci_runtime import __version__, clock
 from bci_runtime.acquisition.intake import SourceOptions
 from bci_runtime.acquisition.ring import Block
-from bci_runtime.calibration.archive import AnyCalibration, Calibration, JointCalibration, as_calibration
+from bci_runtime.calibration.archive import AnyCalibration, JointCalibration, as_calibration
+from bci_runtime.calibration.ecog.calibrations import ForceCalibration
 from bci_runtime.calibration.protocol import BREAK, END, check_suits
+from bci_runtime.calibration.state_calibration import StateCalibration
+from bci_runtime.calibration.state_settings import ForceProtocol
+from bci_runtime.calibration.triggers.calibration import TriggerCalibration
+from bci_runtime.calibration.triggers.settings import EmgProtocol
 from bci_runtime.decoders.contract import Pose
 from bci_runtime.errors import InputError
 from bci_runtime.files import PathLike, dated_path, sha256_of
 from bci_runtime.output.devices import parse_device, the_robot, the_stimulator
 from bci_runtime.output.stimulation import StimulatorSettings
 from bci_runtime.output.supervisor import EMERGENCY, Dose, Supervisor
-from bci_runtime.recordings.xdf_writer import CUES, DECISIONS, poses_stream
+from bci_runtime.recordings.xdf_writer import CUES, DECISIONS, poses_stream, states_stream
 from bci_runtime.session import decoder_process
 from bci_runtime.session.arming import Arming, Check
 from bci_runtime.session.capture import Capture
@@ -33,6 +38,7 @@ from bci_runtime.session.folder import SessionFolder
 from bci_runtime.session.interlock import NOT_ACCEPTED, WRONG_RATE, Interlock
 from bci_runtime.session.joint_decoding import JointDecoding
 from bci_runtime.session.latch_check import LatchCheck
+from bci_runtime.session.measured_scores import measured_scores
 from bci_runtime.session.messages import (
     Arm,
     Changed,
@@ -50,7 +56,7 @@ from bci_runtime.session.output_link import OutputLink
 from bci_runtime.session.status import Status
 from bci_runtime.session.tally import Tally
 
-_HISTORY = 240
+_GAUGES: dict[type, str] = {ForceProtocol: "Force", EmgProtocol: "EMG"}
 
 
 class Session(Capture):
@@ -125,7 +131,8 @@ class Session(Capture):
     def set_thresholds(self, rest_below: float, move_above: float) -> None:
         """From the next decision on. The change is recorded at its sample, so `verify` still passes."""
         check_suits(self.calibration.protocol, ["thresholds"])
-        self.calibration = self._states.with_thresholds(float(rest_below), float(move_above))
+        assert not isinstance(self.calibration, JointCalibration)
+        self.calibration = self.calibration.with_thresholds(float(rest_below), float(move_above))
         if self.outcome == "running":
             self._decoder.send({"event": "thresholds", **asdict(self.calibration.thresholds)})
 
@@ -151,7 +158,8 @@ class Session(Capture):
         return replace(
             super().status(),
             decision=self._tally.newest,
-            history=[decision.p_move for decision in self._tally.decided[-_HISTORY:]],
+            history=self._tally.history(self.calibration.protocol.step_s),
+            gauge=_GAUGES.get(type(self.calibration.protocol), "P(move)"),
             thresholds=None if joints else self._states.thresholds,
             joints=joints.status(self._output) if joints else (),
             swaps=joints.swaps if joints else None,
@@ -166,12 +174,22 @@ class Session(Capture):
         )
 
     @property
-    def _states(self) -> Calibration:
-        """For what only a move-or-rest decoder has."""
-        assert isinstance(self.calibration, Calibration)
+    def _states(self) -> StateCalibration:
+        assert isinstance(self.calibration, StateCalibration)
         return self.calibration
 
     def _check_stimulator(self, stimulator: StimulatorSettings) -> LatchCheck | None:
+        if isinstance(self.calibration, TriggerCalibration) and stimulator.control != "burst":
+            raise InputError(
+                f"{self.calibration.protocol.name} fires one burst for each detection.",
+                'Use control = "burst" in the device file.',
+            )
+        if isinstance(self.calibration, ForceCalibration) and (
+            stimulator.control == "burst" or not stimulator.step_ma
+        ):
+            self.notes.append(
+                'The force scales the current only with control = "continuous", and not by a relay.'
+            )
         if stimulator.currents_ma() != stimulator.each(stimulator.current_ma):
             self.notes.append(f"The current is rounded down to the device's steps: {stimulator.describe()}.")
         if stimulator.control == "unprotected":
@@ -201,7 +219,11 @@ class Session(Capture):
             )
         if self._joints:
             self.notes += self._joints.choose(self.streams, index, self._output.joints)
-        decisions = poses_stream(self._joints.calibration.targets) if self._joints else DECISIONS
+        decisions = (
+            poses_stream(self._joints.calibration.targets)
+            if self._joints
+            else states_stream(self._states.values)
+        )
         self._own_streams = (CUES, decisions, *self._output.streams)
         return index, self.calibration.columns(self.streams[index].channels, "The signal")
 
@@ -381,3 +403,13 @@ class Session(Capture):
             "notes": self.notes,
         }
         self._folder.write_summary(self.summary)
+        if not (self._joints or self.fault):
+            self.summary |= measured_scores(
+                self._states,
+                self._folder.recording,
+                self.summary["decoded_signal"],
+                self._tally.decided,
+                self._stimulator is not None,
+                self.notes,
+            )
+            self._folder.write_summary(self.summary)

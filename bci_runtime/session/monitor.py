@@ -6,6 +6,7 @@ import numpy as np
 
 from bci_runtime.acquisition.ring import Block
 from bci_runtime.arrays import Array
+from bci_runtime.dsp.bridging import Bridge
 from bci_runtime.dsp.quality import Quality, assess
 from bci_runtime.recordings.model import Stream, find_breaks
 
@@ -29,6 +30,9 @@ class Monitor:
         """While this is a list, new samples are added to it."""
         self.rate_share = math.nan
         """The true rate over the nominal one, in the last few seconds."""
+        self.kind, self.usual_uv = stream.kind, 0.0
+        self.bridge: Bridge | None = None
+        """With these, the signal is judged as its decoder takes it."""
         self._samples = np.empty((0, len(stream.channels)))
         self._stamps = np.empty(0)
         self._since_assessed_s = math.inf
@@ -44,9 +48,10 @@ class Monitor:
             return
         rate_hz = self.stream.rate_hz
         self.count += len(block.samples)
+        samples = self.bridge.process(block.samples) if self.bridge else block.samples
         if self.tap is not None:
-            self.tap.append(block.samples)
-        self._samples = np.concatenate([self._samples, block.samples])[-math.ceil(_QUALITY_S * rate_hz) :]
+            self.tap.append(samples)
+        self._samples = np.concatenate([self._samples, samples])[-math.ceil(_QUALITY_S * rate_hz) :]
         stamps = np.concatenate([self._stamps, block.raw_stamps])[-math.ceil(_RATE_S * rate_hz) :]
         self._stamps = stamps[max(find_breaks(stamps, self.stream), default=0) :]
         span_s = (self._stamps[-1] - self._stamps[0]) * self.stream.speed
@@ -54,5 +59,5 @@ class Monitor:
             self.rate_share = (len(self._stamps) - 1) / span_s / rate_hz
         if self._since_assessed_s >= _ASSESS_EVERY_S and len(self._samples) >= _QUALITY_S * rate_hz:
             self._since_assessed_s = 0.0
-            self.quality = assess(self._samples, rate_hz, self.stream.kind)
+            self.quality = assess(self._samples, rate_hz, self.kind, self.usual_uv)
             self.quality_from = self.count - len(self._samples)

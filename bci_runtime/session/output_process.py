@@ -10,7 +10,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from bci_runtime import clock
-from bci_runtime.decoders.contract import Pose
+from bci_runtime.decoders.contract import LEVEL, Detailed, Pose
 from bci_runtime.errors import BciError
 from bci_runtime.output.devices import DeviceSpec, the_robot, the_stimulator
 from bci_runtime.output.emergency import StopLine
@@ -178,11 +178,12 @@ class _Loop:
         decision = decided.decision
         if isinstance(decision, Pose):  # there is no rest: the joints follow for as long as it is armed
             move, p_move = True, 1.0 if decision.usable else math.nan
-            if self._drive:
-                self._drive.motion.aim(decision.values, self._supervisor.step_s)
         else:
             move, p_move = bool(decision.state), decision.p_move
-        self._supervisor.decide(move, p_move, decided.timestamp, clock.now())
+        if self._drive:
+            self._drive.follow(decision, self._supervisor.step_s)
+        share = decision.values.get(LEVEL, 1.0) if isinstance(decision, Detailed) else 1.0
+        self._supervisor.decide(move, p_move, decided.timestamp, clock.now(), share)
         return decided
 
     def _obey(self, order: object) -> None:

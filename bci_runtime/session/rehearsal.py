@@ -15,7 +15,8 @@ import tomlkit
 from bci_runtime.acquisition.lsl_outlet import Broadcast
 from bci_runtime.acquisition.pace import Pace
 from bci_runtime.arrays import Array
-from bci_runtime.calibration.archive import Calibration, JointCalibration
+from bci_runtime.calibration.archive import AnyCalibration
+from bci_runtime.calibration.base import BaseCalibration
 from bci_runtime.calibration.protocol import END, MOVE, REST, AnyProtocol
 from bci_runtime.files import write_whole
 from bci_runtime.output.contract import Emulator
@@ -28,18 +29,18 @@ from bci_runtime.session.cue_plan import LEAD_IN_S, calibration_plan
 from bci_runtime.session.folder import SessionFolder
 from bci_runtime.session.live import Session
 from bci_runtime.simulation.participant import CHANNELS, Participant, ParticipantSettings
+from bci_runtime.simulation.person import PersonSettings
 from bci_runtime.simulation.source import (
     ANKLE,
     SimulatedSource,
-    SimulationSettings,
-    WalkSettings,
     ankle_source,
+    person_with,
     simulated_sources,
 )
-from bci_runtime.simulation.walker import JOINTS, Walker, WalkerSettings
+from bci_runtime.simulation.walker import JOINTS
 
 CYTON_MONTAGE = ("FC3", "FC1", "C5", "C3", "C1", "CP3", "CP1", "Cz")
-_Either = TypeVar("_Either", Calibration, JointCalibration)
+_Any = TypeVar("_Any", bound=BaseCalibration)
 _LIVE_CUES = 4
 _LATCHED_SHARE = 0.45
 _STIMULATOR = {"driver": "rehastim2", "channel": 1, "current_ma": 20, "max_current_ma": 30, "max_burst_s": 20}
@@ -47,10 +48,10 @@ _STIMULATOR = {"driver": "rehastim2", "channel": 1, "current_ma": 20, "max_curre
 
 
 def simulate_calibration(
-    protocol: AnyProtocol, settings: ParticipantSettings, path: Path, progress: Progress | None = None
+    protocol: AnyProtocol, settings: PersonSettings, path: Path, progress: Progress | None = None
 ) -> None:
     """What `bci calibrate` would record of the simulated participant, without waiting for it."""
-    participant = Walker(settings) if isinstance(settings, WalkerSettings) else Participant(settings)
+    participant = person_with(settings)
     writer = XdfWriter(path)
     eeg, cues = writer.add_stream(participant.stream), writer.add_stream(CUES)
     for stream_id in (eeg, cues):
@@ -63,7 +64,7 @@ def simulate_calibration(
         writer.write(cues, times_s[:1], text_row(step.label))
         writer.write(eeg, times_s, participant.generate(len(times_s)))
         writer.flush()
-    if isinstance(participant, Walker):
+    if participant.gait:
         times_s = np.arange(0, participant.time_s, 1 / JOINTS.rate_hz)
         writer.clock_offset(joints := writer.add_stream(JOINTS), 0.0, 0.0)
         writer.write(joints, times_s, participant.gait.at(times_s)[0])
@@ -73,10 +74,10 @@ def simulate_calibration(
 
 @contextmanager
 def simulated_run(
-    calibration: Calibration, settings: ParticipantSettings, duration_s: float, out: Path
+    calibration: AnyCalibration, settings: PersonSettings, duration_s: float, out: Path
 ) -> Iterator[tuple[Session, Emulator]]:
     """A session, not yet started, from the simulated participant over LSL to an emulated LED."""
-    source = SimulatedSource(SimulationSettings(**settings.model_dump()))
+    source = SimulatedSource(settings)
     source.stream = replace(source.stream, source_id=f"bci-demo-{uuid4().hex}")
     with load_plugin("emulator", "led")() as led, Broadcast([source], [{}], wait=True):
         spec = f"lsl:source_id={source.stream.source_id}"
@@ -86,7 +87,7 @@ def simulated_run(
 
 @contextmanager
 def simulated_therapy(
-    calibration: Calibration,
+    calibration: AnyCalibration,
     settings: ParticipantSettings,
     duration_s: float,
     out: Path,
@@ -109,8 +110,7 @@ def simulated_therapy(
         cyton.input.signal = eeg
         ankle = ankle_source(current_ma, Pace())
         ankle.stream = replace(ankle.stream, source_id=f"bci-demo-{uuid4().hex}")
-        file = out.parent / "stimulator.toml"
-        write_whole(file, tomlkit.dumps({**_STIMULATOR, "port": stimulator.address, **device}).encode())
+        file = _device_file(out, stimulator, device)
         with Broadcast([ankle], [{}], wait=True):
             session = Session(
                 _shortened(calibration, duration_s),
@@ -127,7 +127,7 @@ def simulated_therapy(
 
 @contextmanager
 def simulated_walk(
-    calibration: JointCalibration, settings: WalkSettings, duration_s: float, out: Path
+    calibration: AnyCalibration, settings: PersonSettings, duration_s: float, out: Path
 ) -> Iterator[tuple[Session, Emulator]]:
     """A session, not yet started."""
     sources = simulated_sources(settings)
@@ -147,7 +147,23 @@ def simulated_walk(
         yield session, exo
 
 
-def _shortened(calibration: _Either, duration_s: float) -> _Either:
+@contextmanager
+def simulated_stimulation(
+    calibration: AnyCalibration, source: str, duration_s: float, out: Path, device: Mapping[str, Any]
+) -> Iterator[tuple[Session, Emulator]]:
+    """From a `sim` source, which the session itself tells of the current, to an emulated RehaStim 2."""
+    with load_plugin("emulator", "rehastim2")() as stimulator:
+        file, shortened = _device_file(out, stimulator, device), _shortened(calibration, duration_s)
+        yield Session(shortened, source, file, out=out, runs=1, arm=calibration.accepted), stimulator
+
+
+def _device_file(session: Path, stimulator: Emulator, device: Mapping[str, Any]) -> Path:
+    file = session.parent / "stimulator.toml"
+    write_whole(file, tomlkit.dumps({**_STIMULATOR, "port": stimulator.address, **device}).encode())
+    return file
+
+
+def _shortened(calibration: _Any, duration_s: float) -> _Any:
     cue_s = max(1.0, (duration_s - LEAD_IN_S) / _LIVE_CUES)
     protocol = calibration.protocol.changed({"therapy.count": _LIVE_CUES, "therapy.duration_s": cue_s})
     return replace(calibration, protocol=protocol)

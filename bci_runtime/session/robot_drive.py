@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from bci_runtime import clock
+from bci_runtime.decoders.contract import STRIDE_HZ, SWING, Decision, Detailed, Pose
 from bci_runtime.output.contract import SETPOINT_S, Command, Robot
 from bci_runtime.output.motion import Motion
 from bci_runtime.session.messages import Moved
@@ -21,6 +22,14 @@ class RobotDrive:
         self.report: Callable[[Moved], None] = lambda _: None
         self.due = -math.inf
         self._seq, self._on = 0, False
+        self._swing: bool | None = None
+
+    def follow(self, decision: Decision | Pose, step_s: float) -> None:
+        if isinstance(decision, Pose):
+            self.motion.aim(decision.values, step_s)
+        elif isinstance(decision, Detailed) and STRIDE_HZ in decision.values:
+            self.motion.pace(decision.values[STRIDE_HZ], step_s, self._on)
+            self._swing = decision.values[SWING] > 0.5
 
     def objection(self) -> str:
         return self.motion.objection(self._robot.measured_deg)
@@ -33,7 +42,16 @@ class RobotDrive:
             self.motion.stalled()
         angles_deg = self.motion.step(on, self._robot.measured_deg)
         self._seq, self._on = self._seq + 1, on
-        self._robot.apply(Command(self._seq, on, ttl_s, angles_deg=angles_deg))
+        self._robot.apply(
+            Command(
+                self._seq,
+                on,
+                ttl_s,
+                angles_deg=angles_deg,
+                stride_hz=self.motion.stride_hz,
+                swing=self._swing,
+            )
+        )
         # Only the timer's jitter is made up for. Haste after a real delay would exceed the speed limits.
         self.due = (
             min(now, max(self.due, now - _JITTER_S)) + SETPOINT_S if self.motion.moving else now + _REPEAT_S

@@ -38,6 +38,8 @@ class Status:
     decision: Decision | Pose | None = None
     history: list[float] = field(default_factory=list)
     """Recent P(move), oldest first."""
+    gauge: str = "P(move)"
+    """What the decoder has in its place."""
     thresholds: Thresholds | None = None
     joints: tuple[JointStatus, ...] = ()
     swaps: int | None = None

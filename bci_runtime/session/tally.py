@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from bci_runtime.calibration.archive import Calibration
 from bci_runtime.calibration.cues import Cue, find_cues
-from bci_runtime.calibration.protocol import BREAK, MOVE, REST, CueSettings
+from bci_runtime.calibration.state_calibration import StateCalibration
+from bci_runtime.calibration.state_settings import BREAK, MOVE, REST, CueSettings
+from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.decoders.contract import Decision, Pose
-from bci_runtime.evaluation.offline import Trace
 from bci_runtime.evaluation.scores import score
+from bci_runtime.evaluation.trace import Trace
 from bci_runtime.output.supervisor import Mode
 from bci_runtime.recordings.model import Event, Stream
 from bci_runtime.recordings.xdf_writer import CUES
 from bci_runtime.session.messages import Commanded, Decided
+
+_HISTORY = 240
 
 
 class Tally:
@@ -50,6 +53,12 @@ class Tally:
             self.latencies_s.append(command.latency_s)
         self._command = command
 
+    def history(self, step_s: float) -> list[float]:
+        """P(move) over the last minute, about four times a second."""
+        every = max(1, round(0.25 / step_s))
+        first = max(0, len(self.decided) // every - _HISTORY) * every
+        return [decision.p_move for decision in self.decided[first::every]]
+
     def describe(self) -> dict[str, Any]:
         latency_ms = 1000 * np.quantile(self.latencies_s or [math.nan], [0.5, 0.99])
         return {
@@ -60,7 +69,9 @@ class Tally:
             "latency_ms": {"median": latency_ms[0], "p99": latency_ms[1]},
         }
 
-    def scores(self, events: Sequence[Event], stream: Stream, calibration: Calibration) -> dict[str, Any]:
+    def scores(
+        self, events: Sequence[Event], stream: Stream, calibration: StateCalibration
+    ) -> dict[str, Any]:
         """Against the session's own cues or, if it played none, a source's markers. Times are LSL stamps."""
         if not self.decided:
             return {"thresholds": asdict(calibration.thresholds), "scores": None, "runs": []}
@@ -78,7 +89,10 @@ class Tally:
         own = [event for event in events if event.stream == CUES.name]
         own = own if any(event.label == BREAK for event in own) else []
         settings = calibration.protocol.cues
-        if own or {MOVE, REST} <= {event.label for event in events} - {*settings.move, *settings.rest}:
+        if not (own or isinstance(settings, CueSettings)):
+            events = []
+        labels = {event.label for event in events} - {*settings.move, *settings.rest}
+        if own or not isinstance(settings, CueSettings) or {MOVE, REST} <= labels:
             settings = CueSettings()
         cues = find_cues(own or events, sample_at, int(samples[-1]), settings)
         states, p_move = np.array([(item.state, item.p_move) for item in self.decided]).T
@@ -96,11 +110,15 @@ class Tally:
         }
 
 
-def _score(trace: Trace, cues: Sequence[Cue], calibration: Calibration) -> dict[str, Any] | None:
+def _score(trace: Trace, cues: Sequence[Cue], calibration: StateCalibration) -> dict[str, Any] | None:
     if not cues:
         return None
     margin = (calibration.protocol.validation.max_lag_s + calibration.protocol.step_s) * calibration.rate_hz
     near = (trace.sample > cues[0].start - margin) & (trace.sample <= cues[-1].end + margin)
-    part = Trace(*(column[near] for column in vars(trace).values()))
+    part = Trace(trace.sample[near], trace.time_s[near], trace.state[near], trace.p_move[near])
     scores = score(part, cues, calibration.rate_hz, calibration.protocol, calibration.thresholds)
+    if scores and isinstance(
+        calibration, TriggerCalibration
+    ):  # when it fires within a cue is the person's choice
+        return {"hit_rate": scores.hit_rate, "false_activations_per_min": scores.false_activations_per_min}
     return scores.describe() if scores else None

@@ -20,6 +20,7 @@ from bci_runtime.session.folder import SessionFolder
 
 TOLERANCE, POSE_TOLERANCE = 1e-9, 1e-6
 """On P(move) and on degrees, since another machine's linear algebra rounds differently."""
+_LARGE = 1000.0  # above this, as a force can be, the tolerance grows with the value
 
 
 @dataclass(frozen=True)
@@ -85,4 +86,6 @@ def _difference(row: tuple[float, ...] | None, decision: Decision | Pose | None)
     if row is None or decision is None:
         return math.inf
     pairs = [(a, b) for a, b in zip(row, decision.row, strict=True) if not (math.isnan(a) and math.isnan(b))]
-    return max(math.inf if math.isnan(a - b) else float(abs(a - b)) for a, b in pairs)
+    return max(
+        math.inf if math.isnan(a - b) else float(abs(a - b) / max(1, abs(a) / _LARGE)) for a, b in pairs
+    )

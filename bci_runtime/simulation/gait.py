@@ -21,21 +21,21 @@ _BLOCK = 10
 
 
 class Gait:
-    """It walks until it is told otherwise. Pace and size wander, as a person's do."""
+    """Pace and size wander, as a person's do."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
+    def __init__(self, rng: np.random.Generator, walking: bool = True) -> None:
         self._rng = rng
         self._lock = threading.Lock()  # the EEG and the goniometers ask from their own threads
         self._rows = np.empty((1000, 8))
         self._made = 0
-        self._cues: list[tuple[float, str]] = []
-        self._wanted = np.array([1.0, 0.0])
+        self._cues: list[tuple[float, str, float]] = []
+        self._wanted, self._pace = np.array([walking, 0.0]), 1.0
         self._blend = np.array([self._wanted, self._wanted])
         self._phase, self._varied = rng.uniform(), np.zeros(7)
 
-    def cue(self, label: str, time_s: float) -> None:
+    def cue(self, label: str, time_s: float, pace: float = 1.0) -> None:
         with self._lock:
-            self._cues.append((time_s, label))
+            self._cues.append((time_s, label, pace))
 
     def at(self, times_s: Array) -> tuple[Array, Array, Array]:
         """The six angles, the count of strides so far, and how fully it walks."""
@@ -49,7 +49,7 @@ class Gait:
 
     def _extend(self) -> None:
         while self._cues and self._cues[0][0] <= self._made / _RATE_HZ:
-            label = self._cues.pop(0)[1]
+            _, label, self._pace = self._cues.pop(0)
             self._wanted = np.array([label in ("walk", "move"), label == "sit"], float)
         if self._made + _BLOCK > len(self._rows):
             self._rows = np.concatenate([self._rows, np.empty_like(self._rows)])
@@ -59,7 +59,7 @@ class Gait:
         self._blend += (np.array([self._wanted, self._blend[0]]) - self._blend) * block_s / _REACT_S
         now = was + share * (np.concatenate([self._blend[1], self._varied]) - was)
         walking, sitting, pace, sizes = now[:, :1], now[:, 1:2], now[:, 2], now[:, 3:]
-        phase = self._phase + np.cumsum(1 + _PACE_SD * pace) / (STRIDE_S * _RATE_HZ)
+        phase = self._phase + self._pace * np.cumsum(1 + _PACE_SD * pace) / (STRIDE_S * _RATE_HZ)
         swing = np.hstack([_leg_deg(phase), _leg_deg(phase + 0.5)]) - _STANDING_DEG
         angles = (
             _STANDING_DEG

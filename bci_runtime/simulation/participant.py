@@ -9,7 +9,7 @@ from bci_runtime.dsp.filters import Filter, FilterSettings
 from bci_runtime.recordings.channels import bind_channels
 from bci_runtime.recordings.model import Stream
 from bci_runtime.recordings.units import MICROVOLTS
-from bci_runtime.settings import Settings
+from bci_runtime.simulation.person import Person, PersonSettings
 from bci_runtime.simulation.stimulation import FULL_MA, Artifact
 
 # Electrodes on a flat grid, in steps of the 10-10 system from Cz: x to the right, y to the front.
@@ -34,44 +34,40 @@ _RHYTHMS = (
     ((2, 0), (17, 24), 5.0, 0.4),
     ((0, -4), (8, 11), 14.0, 0.0),
 )
-_BLOCK_S = 0.05
 _FADE_S = 0.2
 _BLINK_S, _BLINK_UV, _BLINKS_PER_S = 0.3, 150.0, 0.25
 _BACKGROUND_UV, _SENSOR_NOISE_UV, _MAINS_UV = 14.0, 1.5, 6.0
 
 
-class ParticipantSettings(Settings):
-    seed: int = Field(default=0, ge=0)
-    rate_hz: float = Field(default=250.0, ge=128, le=4000)
-    mains_hz: float = Field(default=50.0, gt=0)
+class ParticipantSettings(PersonSettings):
     drop: float = Field(default=0.6, ge=0, le=1)
     """The share of their amplitude that the rhythms lose in movement; 0 is a person who does not respond."""
     delay_s: float = Field(default=0.45, ge=0)
     """The mean time from a cue to the response."""
-    artifact_uv_per_ma: float = Field(default=10.0, ge=0)
-    """About the height of the stimulation artifact at the electrode where it is largest."""
     artifact_at: str = "FC1"
     response: float = Field(default=0.15, ge=0, le=1)
     """How far strong stimulation alone lowers the rhythms, as a share of what movement does."""
 
 
-class Participant:
+class Participant(Person):
     """Tries to move on the cue `move`, and relaxes on any other."""
 
-    def __init__(self, settings: ParticipantSettings) -> None:
-        self.stream = Stream(
-            "simulated-eeg",
-            "EEG",
-            CHANNELS,
-            settings.rate_hz,
-            units=(MICROVOLTS,) * len(CHANNELS),
-            simulated=True,
-        )
-        self._settings = settings
+    def __init__(self, settings: ParticipantSettings, extra: tuple[str, ...] = ()) -> None:
+        """`extra` channels are a subclass's to fill."""
+        names, self._settings = (*CHANNELS, *extra), settings
         self._rng, self._reaction_rng, contact_rng = np.random.default_rng(settings.seed).spawn(3)
-        [worst] = bind_channels([settings.artifact_at], CHANNELS, "The simulation", "Change artifact_at.")
-        self._artifact = Artifact(settings.artifact_uv_per_ma, len(CHANNELS), worst, contact_rng)
-        self._stimulation = (0.0, 0.0)
+        [worst] = bind_channels([settings.artifact_at], names, "The simulation", "Change artifact_at.")
+        super().__init__(
+            Stream(
+                "simulated-eeg",
+                "EEG",
+                names,
+                settings.rate_hz,
+                units=(MICROVOLTS,) * len(names),
+                simulated=True,
+            ),
+            Artifact(settings.artifact_uv_per_ma, len(names), worst, contact_rng),
+        )
         self._pink = _pink_filter(settings.rate_hz)
         self._pink_state = np.zeros((len(self._pink), 2, len(CHANNELS)))
         self._mixing = np.array([spread(position, 1.2) for position in _POSITIONS])
@@ -84,39 +80,13 @@ class Participant:
         self._responses: list[tuple[float, float]] = []
         self._intent = self._effort = 0.0
         self._blink_at_s = self._rng.exponential(1 / _BLINKS_PER_S)
-        self._made = 0
-        self._ready = np.empty((0, len(CHANNELS)), np.float32)
-
-    @property
-    def time_s(self) -> float:
-        """Of the next sample."""
-        return (self._made - len(self._ready)) / self._settings.rate_hz
 
     def cue(self, label: str, time_s: float) -> None:
         delay_s = self._settings.delay_s * self._reaction_rng.lognormal(-0.02, 0.2)
         self._responses.append((time_s + delay_s, self._reaction_rng.uniform(0.8, 1.0) * (label == "move")))
 
-    def stimulate(self, current_ma: float, frequency_hz: float) -> None:
-        self._stimulation = (current_ma, frequency_hz)
-
-    def generate(self, count: int) -> Array:
-        """The next samples. Made in fixed blocks, so a seed gives one signal however it is asked for."""
-        blocks = [self._ready]
-        missing = count - len(self._ready)
-        while missing > 0:
-            blocks.append(self._block())
-            missing -= len(blocks[-1])
-        samples, self._ready = np.split(np.concatenate(blocks), [count])
-        current_ma, frequency_hz = self._stimulation
-        if current_ma and frequency_hz:
-            times_s = self.time_s + np.arange(-count, 0) / self._settings.rate_hz
-            samples = samples + self._artifact.at(times_s, current_ma, frequency_hz).astype(np.float32)
-        return samples
-
-    def _block(self) -> Array:
+    def _block(self, times_s: Array) -> Array:
         rate_hz = self._settings.rate_hz
-        times_s = (self._made + np.arange(round(_BLOCK_S * rate_hz))) / rate_hz
-        self._made += len(times_s)
         white = self._rng.standard_normal((2, len(times_s), len(CHANNELS)))
         pink, self._pink_state = signal.sosfilt(self._pink, white[0], axis=0, zi=self._pink_state)
         samples = pink @ self._mixing + _SENSOR_NOISE_UV * white[1]
@@ -130,7 +100,7 @@ class Participant:
             )
         samples += np.sin(2 * np.pi * self._settings.mains_hz * times_s)[:, None] * self._mains_uv
         samples += self._blink(times_s)[:, None] * spread((0, 5), 2.0)
-        return np.asarray(samples, np.float32)
+        return np.asarray(samples)
 
     def _follow_cues(self, times_s: Array) -> Array:
         while self._responses and self._responses[0][0] <= times_s[0]:

@@ -2,33 +2,61 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from bci_runtime.acquisition.contract import Chunk, Source, Stream
 from bci_runtime.acquisition.pace import CHUNK_S, Pace
 from bci_runtime.arrays import Array
+from bci_runtime.errors import InputError, listing
 from bci_runtime.settings import parse_overrides, validate
+from bci_runtime.simulation.ecog import EcogForceSettings, EcogGripper, EcogWalker, EcogWalkSettings
 from bci_runtime.simulation.participant import Participant, ParticipantSettings
+from bci_runtime.simulation.person import Person, PersonSettings
+from bci_runtime.simulation.self_paced import SelfPaced, SelfPacedSettings
 from bci_runtime.simulation.stimulation import Ankle
 from bci_runtime.simulation.walker import JOINTS, Walker, WalkerSettings
 
 ANKLE = Stream("simulated-ankle", "Goniometer", ("ankle",), 50.0, units=("degrees",), simulated=True)
 
 
-class SimulationSettings(ParticipantSettings):
-    speed: float = Field(default=1.0, gt=0, le=100)
-    ankle: bool = False
+_NAMED: dict[str, type[PersonSettings]] = {
+    "walker": WalkerSettings,
+    "self-paced": SelfPacedSettings,
+    "ecog-walk": EcogWalkSettings,
+    "ecog-force": EcogForceSettings,
+}
+_PEOPLE: dict[type[PersonSettings], Callable[[Any], Person]] = {
+    ParticipantSettings: Participant,
+    WalkerSettings: Walker,
+    SelfPacedSettings: SelfPaced,
+    EcogWalkSettings: EcogWalker,
+    EcogForceSettings: EcogGripper,
+}
 
 
-class WalkSettings(SimulationSettings, WalkerSettings):
-    pass
+def person_with(settings: PersonSettings) -> Person:
+    return _PEOPLE[type(settings)](settings)
+
+
+def person_settings(address: str) -> PersonSettings:
+    """From a name and settings, as in `walker,speed=10`. Without a seed, every run differs."""
+    words = list(filter(None, address.split(",")))
+    names = [word for word in words if "=" not in word]
+    if len(names) > 1 or not set(names) <= set(_NAMED):
+        raise InputError(
+            f"There is no simulated participant '{','.join(names)}'.",
+            f"Choose from {listing(_NAMED)}, and write settings as name=value.",
+        )
+    values = {"seed": int(np.random.default_rng().integers(2**32))}
+    values |= parse_overrides(word for word in words if word not in names)
+    return validate(_NAMED[names[0]] if names else ParticipantSettings, values, "the source sim")
 
 
 class SimulatedSource(Source):
-    def __init__(self, settings: SimulationSettings) -> None:
-        self.participant = Walker(settings) if isinstance(settings, WalkSettings) else Participant(settings)
+    def __init__(self, settings: PersonSettings) -> None:
+        self.participant = person_with(settings)
         self.stream = replace(self.participant.stream, speed=settings.speed)
         self.pace = Pace(settings.speed)
         self.current_ma = 0.0
@@ -77,20 +105,14 @@ def ankle_source(current_ma: Callable[[], float], pace: Pace) -> Source:
     )
 
 
-def simulated_sources(settings: SimulationSettings) -> list[Source]:
+def simulated_sources(settings: PersonSettings) -> list[Source]:
     """The EEG first."""
     eeg = SimulatedSource(settings)
     sources: list[Source] = [eeg]
-    if isinstance(walker := eeg.participant, Walker):
-        sources.append(Goniometers(JOINTS, lambda times_s: walker.gait.at(times_s)[0], eeg.pace))
+    if gait := eeg.participant.gait:
+        sources.append(Goniometers(JOINTS, lambda times_s: gait.at(times_s)[0], eeg.pace))
     return [*sources, ankle_source(lambda: eeg.current_ma, eeg.pace)] if settings.ankle else sources
 
 
 def open_simulation(address: str, wait_s: float) -> list[Source]:
-    """The address holds settings, as in `sim:walker,speed=10`. Without a seed, every run differs."""
-    words = list(filter(None, address.split(",")))
-    values = {"seed": int(np.random.default_rng().integers(2**32))}
-    values |= parse_overrides(word for word in words if word != "walker")
-    return simulated_sources(
-        validate(WalkSettings if "walker" in words else SimulationSettings, values, "the source sim")
-    )
+    return simulated_sources(person_settings(address))

@@ -18,10 +18,12 @@ class Artifact:
     into the decoder's bands. An electrode picks them up as far as its contact differs from the reference's,
     so they are largest at the `worst` one."""
 
-    def __init__(self, uv_per_ma: float, channels: int, worst: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, uv_per_ma: float, channels: int, worst: int, rng: np.random.Generator, sensors: int = 0
+    ) -> None:
         mismatch = rng.normal(0.05, 0.05, (2, channels))
         mismatch[:, worst] = 1.0
-        self._patterns = uv_per_ma * mismatch * [[1.0], [0.4]]
+        self._patterns = np.pad(uv_per_ma * mismatch * [[1.0], [0.4]], ((0, 0), (0, sensors)))
 
     def at(self, times_s: Array, current_ma: float, frequency_hz: float) -> Array:
         since_s = (times_s % (1 / frequency_hz))[:, None] + np.arange(-1, _PULSES_BACK) / frequency_hz

@@ -27,6 +27,8 @@ class Walker(Participant):
     """Each joint's angle, 100 ms ahead, shows over the leg area in a pattern of its own. The patterns are
     the same for every seed, so a calibration carries over to another run."""
 
+    gait: Gait
+
     def __init__(self, settings: WalkerSettings) -> None:
         super().__init__(settings)
         self.gait = Gait(np.random.default_rng([settings.seed, 1]))

@@ -1,13 +1,13 @@
 """The calibration of a joint-angle decoder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bci_runtime.arrays import Array
-from bci_runtime.calibration.base import BaseCalibration
+from bci_runtime.calibration.base import BaseCalibration, scores_from, under
 from bci_runtime.calibration.joints.scores import JointValidation
 from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.decoders.joint_models import Estimator, JointModel
@@ -31,8 +31,8 @@ class JointCalibration(BaseCalibration):
         return self.protocol.targets.joints
 
     @property
-    def reads_muscles(self) -> bool:
-        return self.protocol.input != "eeg"
+    def body_signal(self) -> str:
+        return "EMG" * (self.protocol.input != "eeg")
 
     def decoder(self, channels: Sequence[str] | None = None) -> JointDecoder:
         """A fresh decoder for chunks whose columns are `channels`; by default, the calibration's own."""
@@ -60,6 +60,14 @@ class JointCalibration(BaseCalibration):
 
     def own_arrays(self) -> dict[str, Array]:
         return {f"model/{name}": array for name, array in self.model.arrays().items()}
+
+    @classmethod
+    def own_fields(cls, manifest: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
+        return {
+            "model": JointModel.from_arrays(under("model/", arrays)),
+            "validation": JointValidation(**scores_from(manifest["scores"])),
+            **{name: tuple(manifest[name]) for name in ("targets", "warnings")},
+        }
 
     def try_model(self) -> None:
         projection, width = self.model.projection, len(self.targets) + len(self.joints)

@@ -11,7 +11,7 @@ from bci_runtime.calibration.joints.alignment import find_joints
 from bci_runtime.calibration.joints.inputs import with_input, without_excluded, without_kinematics
 from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.calibration.joints.targets import Targets, kinematics
-from bci_runtime.calibration.signals import channels_and_inputs, check_compatible, columns_of, shared_channels
+from bci_runtime.calibration.signals import channels_and_inputs, columns_of, shared_channels
 from bci_runtime.dsp.bad_data import finite_rows
 from bci_runtime.dsp.front_end import segments
 from bci_runtime.dsp.resampling import ROWS_HZ, Input, Resampler
@@ -59,15 +59,13 @@ class Dataset:
 def collect_dataset(
     protocol: JointProtocol,
     recordings: Sequence[Recording],
-    given: Sequence[Recording | PathLike],
-    stream: str | None,
+    signals: Sequence[Signal],
+    given: Sequence[Recording | PathLike | None],
     progress: Progress | None,
 ) -> Dataset:
-    signals = [_body_signal(recording, stream) for recording in recordings]
-    check_compatible(recordings, signals)
     each: list[Targets] = []
     files: list[Recording] = []
-    for recording, signal, source in zip(recordings, signals, _one_each(given, recordings), strict=True):
+    for recording, signal, source in zip(recordings, signals, given, strict=True):
         found = find_joints(protocol.targets, recording, signal, source)
         each.append(found.targets(protocol.targets))
         files += filter(None, [found.file])
@@ -98,25 +96,6 @@ def collect_dataset(
         decided,
         tuple(dict.fromkeys(notes)),
     )
-
-
-def _body_signal(recording: Recording, stream: str | None) -> Signal:
-    kinds = [signal.stream.kind.upper() for signal in recording.signals if len(signal.samples)]
-    return recording.signal(stream or next((k for k in ("EEG", "ECOG", "EMG") if kinds.count(k) == 1), None))
-
-
-def _one_each(
-    given: Sequence[Recording | PathLike], recordings: Sequence[Recording]
-) -> Sequence[Recording | PathLike | None]:
-    stream_name = len(given) == 1 and any(given[0] == s.stream.name for s in recordings[0].signals)
-    if not given or stream_name:
-        return [given[0] if given else None] * len(recordings)
-    if len(given) != len(recordings):
-        raise InputError(
-            f"There are {len(recordings)} recording(s), but --targets is given {len(given)} time(s).",
-            "Give it once for each recording, in the same order.",
-        )
-    return given
 
 
 def _choose_inputs(

@@ -18,12 +18,12 @@ def fit_head(settings: DecoderSettings, components: Array, vectors: Array, joint
     """From consecutive rows of components and standardised kinematics. Rows with a NaN are left out."""
     if settings.kind == "wiener":
         both = finite_rows(components) & finite_rows(vectors)
-        return Wiener(*_regress(components[both], vectors[both], settings.ridge))
+        return Wiener(*regress(components[both], vectors[both], settings.ridge))
     movement, movement_noise, prior = fit_movement(vectors, settings.order)
     groups = length_groups(vectors.shape[1], joints, settings.order)
     features = tuning_features(taps(vectors, settings.order), groups)
     both = finite_rows(components) & finite_rows(features)
-    tuning, offset = _regress(features[both], components[both], settings.ridge)
+    tuning, offset = regress(features[both], components[both], settings.ridge)
     noise = _covariance(components[both] - features[both] @ tuning - offset, _NOISE_FLOOR)
     gain = np.ascontiguousarray(np.linalg.solve(noise, tuning.T).T)
     information = gain @ tuning.T
@@ -66,7 +66,7 @@ def length_groups(width: int, joints: int, order: int) -> Array:
     return np.kron(np.eye(order), one_tap)
 
 
-def _regress(inputs: Array, outputs: Array, ridge: float) -> tuple[Array, Array]:
+def regress(inputs: Array, outputs: Array, ridge: float) -> tuple[Array, Array]:
     centred = inputs - inputs.mean(axis=0)
     weights = np.linalg.solve(_covariance(centred, ridge), centred.T @ outputs / len(inputs))
     return weights, outputs.mean(axis=0) - inputs.mean(axis=0) @ weights

@@ -32,6 +32,7 @@ class Legs:
         self._goals: dict[str, tuple[float, float]] = {}  # the angle, and how fast it is changing
         self._goal_age_s = 0.0
         self._walked_s: float | None = None
+        self._strides, self._stride_hz = 0.0, 0.5
 
     def measured_deg(self) -> dict[str, float]:
         return dict(self._angles)
@@ -46,9 +47,10 @@ class Legs:
         self._goals = {name: (deg, (deg - before.get(name, deg)) / 0.01) for name, deg in angles_deg.items()}
         self._goal_age_s, self._walked_s = 0.0, None
 
-    def walk(self) -> None:
-        """Start walking, or go on."""
-        self._walked_s = self._walked_s or 0.0
+    def walk(self, stride_hz: float | None = None, swing: bool | None = None) -> None:
+        """Start walking, or go on. Some decoders also give the strides per second, and the leg's phase."""
+        self._strides = self._strides if self._walked_s else 0.0
+        self._walked_s, self._stride_hz = self._walked_s or 0.0, clamp(stride_hz or 0.5, 0.2, 1.4)
 
     def hold(self, cause: str) -> None:
         """Brake, and keep the pose. The cause is "command", "watchdog" or "fault"."""
@@ -64,9 +66,10 @@ class Legs:
         self._goal_age_s += dt
         if self._walked_s is not None:
             self._walked_s += dt
+            self._strides += dt * self._stride_hz
             gait = 2 * [(10, 20, 0.0), (-32, 28, 0.35), (-2, 10, 0.35)]  # mean, swing, share of a stride
             for name, (mean, swing, lag) in zip(self.limits, gait, strict=True):
-                stride = self._walked_s / 2 - lag - name.endswith("_l") / 2
+                stride = self._strides - lag - name.endswith("_l") / 2
                 goal, angle = mean + swing * math.cos(math.tau * stride), self._angles[name]
                 self._goals[name] = angle + (goal - angle) * min(self._walked_s**2 / 4, 1), 0.0  # fades in
         for name, (low, high, fastest, accel) in self.limits.items():
@@ -147,13 +150,16 @@ class Bridge:
         if message.get("action") == "stop":
             self._hold("command")
         elif not self._latched and not self.legs.fault():
-            self._move(message.get("action"), message.get("angles_deg"), message.get("expires_s"))
+            self._move(message)
         return {"type": "ack", "seq": seq, **self._state()}
 
-    def _move(self, action: Any, angles: Any, expires_s: Any) -> None:
+    def _move(self, message: Any) -> None:
+        action, angles, expires_s = message.get("action"), message.get("angles_deg"), message.get("expires_s")
         now, limits = time.perf_counter(), self.legs.limits
         named = isinstance(angles, dict) and all(name in limits and finite(angles[name]) for name in angles)
-        possible = (action == "walk" and self.legs.walks) or (action == "angles" and named)
+        possible = (action == "walk" and self.legs.walks and finite(message.get("stride_hz", 0))) or (
+            action == "angles" and named
+        )
         if not possible or not finite(expires_s):
             self._hold("fault", "a command was not valid")
         elif expires_s <= now:
@@ -161,7 +167,7 @@ class Bridge:
         else:
             self._expires_s = min(expires_s, now + LONGEST_LIFE_S)
             if action == "walk":
-                self.legs.walk()
+                self.legs.walk(message.get("stride_hz"), message.get("swing"))
             else:
                 self.legs.follow({name: clamp(angles[name], *limits[name][:2]) for name in angles})
 

@@ -2,7 +2,6 @@
 
 import time
 from collections import deque
-from collections.abc import Mapping
 from contextlib import closing
 from typing import Any
 
@@ -53,9 +52,13 @@ class Exo(LatchingRobot):
         self.admit(command)
         self.poll()
         if not self.faulted and command.angles_deg:
-            self._send("angles", command.ttl_s, command.angles_deg)
+            self._send(
+                "angles",
+                command.ttl_s,
+                angles_deg={name: float(deg) for name, deg in command.angles_deg.items()},
+            )
         elif not self.faulted and command.on and command.angles_deg is None and self.walks:
-            self._send("walk", command.ttl_s)
+            self._send("walk", command.ttl_s, stride_hz=command.stride_hz, swing=command.swing)
         else:
             self._send("stop", command.ttl_s)
 
@@ -86,15 +89,13 @@ class Exo(LatchingRobot):
                     "It should hold once its last command expires. Make sure, and stop it by hand if not.",
                 )
 
-    def _send(
-        self, action: protocol.Action, ttl_s: float = 0.0, angles_deg: Mapping[str, float] | None = None
-    ) -> None:
+    def _send(self, action: protocol.Action, ttl_s: float = 0.0, **details: object) -> None:
         now = time.perf_counter()
         self._seq += 1
         self._moving = action != "stop"
         self._unanswered.append((self._seq, now))
         expires_s = self._their_clock_s(now) + ttl_s
-        self._link.send(protocol.encode_command(self._seq, action, expires_s, angles_deg or {}))
+        self._link.send(protocol.encode_command(self._seq, action, expires_s, **details))
 
     def _their_clock_s(self, now: float) -> float:
         """The least that it can show, as a reading is old when we get it. So no command lives too long."""

@@ -21,6 +21,8 @@ class ExoEmulator(Emulator):
         super().__init__(address, on_change)
         self.setpoints: deque[dict[str, float]] = deque(maxlen=100_000)
         """The latest that it has followed, as they came."""
+        self.paces: deque[tuple[float, bool | None]] = deque(maxlen=100_000)
+        """The same for `stride_hz` and `swing`."""
         try:
             self._bridge = _Bridge(self, address or "tcp://127.0.0.1:*")
         except zmq.ZMQError as error:
@@ -69,9 +71,11 @@ class _Bridge(Bridge):
         if "silent" not in self._emulator.injected:
             super().send(peer, message)
 
-    def _move(self, action: Any, angles: Any, expires_s: Any) -> None:
-        super()._move(action, angles, expires_s)
+    def _move(self, message: Any) -> None:
+        super()._move(message)
         if self._expires_s is not None:
-            if action == "angles":  # not clamped, which would hide a sender's mistake
-                self._emulator.setpoints.append(angles)
+            if message["action"] == "angles":  # not clamped, which would hide a sender's mistake
+                self._emulator.setpoints.append(message["angles_deg"])
+            elif "stride_hz" in message:
+                self._emulator.paces.append((message["stride_hz"], message.get("swing")))
             self._emulator.switch(True)

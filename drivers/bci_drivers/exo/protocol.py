@@ -63,6 +63,6 @@ def pose(state: State, joints: Mapping[str, object]) -> dict[str, float]:
     return {name: state.measured_deg[name] for name in joints}
 
 
-def encode_command(seq: int, action: Action, expires_s: float, angles_deg: Mapping[str, float]) -> bytes:
-    angles = {"angles_deg": {name: float(angle) for name, angle in angles_deg.items()}} if angles_deg else {}
-    return encode("command", VERSION, seq=seq, action=action, expires_s=expires_s, **angles)
+def encode_command(seq: int, action: Action, expires_s: float, **details: object) -> bytes:
+    given = {key: value for key, value in details.items() if value is not None}
+    return encode("command", VERSION, seq=seq, action=action, expires_s=expires_s, **given)

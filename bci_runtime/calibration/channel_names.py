@@ -1,0 +1,32 @@
+"""What a channel's name says about it."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from bci_runtime.recordings.channels import channel_key, present
+
+MUSCLE = re.compile(r"EMG|^([LR][ _-]?)?(TA|TIB\w*)([ _-]?[LR])?$", re.IGNORECASE)
+FORCE = re.compile(r"FORCE|GRIP|LOAD|^MOV", re.IGNORECASE)
+_ROWS = ("AF", "F", "FC", "C", "CP", "P", "PO")
+_PLACED = re.compile(rf"({'|'.join(_ROWS)})(Z|[1-6])")
+_NEAR = 1.5  # steps of the 10-10 system
+
+
+def stand_ins(wanted: Sequence[str], available: Sequence[str]) -> dict[str, list[str]]:
+    """For each wanted electrode that is missing, its nearest neighbours that are not wanted themselves."""
+    spare = {name: place for name in available if (place := _place(name)) and not present([name], wanted)}
+    found = {}
+    for name in wanted:
+        if (place := _place(name)) and not present([name], available):
+            distances = {other: math.dist(place, there) for other, there in spare.items()}
+            nearest = min([_NEAR, *distances.values()])
+            found[name] = [other for other, distance in distances.items() if distance <= nearest]
+    return {name: others for name, others in found.items() if others}
+
+
+def _place(name: str) -> tuple[int, int] | None:
+    if not (found := _PLACED.fullmatch(channel_key(name))):
+        return None
+    number = int(found[2].replace("Z", "0"))
+    return (-1) ** number * ((number + 1) // 2), _ROWS.index(found[1])

@@ -1,0 +1,1 @@
+"""Calibrating the decoders of strides and of force."""

@@ -1,0 +1,106 @@
+"""Adding the swing phase and the stepping rate to a fitted walk-or-idle decoder."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+from threadpoolctl import threadpool_limits
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.ecog.calibrations import WalkCalibration
+from bci_runtime.calibration.ecog.scores import SWING_FROM, score_strides
+from bci_runtime.calibration.ecog.sensors import Given, measured_strides
+from bci_runtime.calibration.examples import Examples
+from bci_runtime.calibration.joints.regression import regress
+from bci_runtime.calibration.state_calibration import Calibration
+from bci_runtime.calibration.state_settings import WalkProtocol
+from bci_runtime.calibration.training import folds
+from bci_runtime.decoders.history import lagged
+from bci_runtime.decoders.strides import StrideModel, StrideTracker
+from bci_runtime.errors import InputError
+from bci_runtime.recordings.model import Recording, Signal
+
+_RIDGE, _FEWEST_S = 0.01, 15.0
+_WORST_ERROR, _LEAST_KNOWN = 0.15, 0.3
+_WITHOUT = "Only walk and idle are decoded, without the swing phase and the stepping rate."
+
+
+class Strides:
+    """Those measured in each recording. There need be none, unless `--targets` or `--joints` is given."""
+
+    def __init__(
+        self,
+        protocol: WalkProtocol,
+        recordings: Sequence[Recording],
+        signals: Sequence[Signal],
+        given: Sequence[Given],
+    ) -> None:
+        self._protocol, self._signals = protocol, signals
+        self._counts: list[Callable[[Array], Array]] = []
+        self.notes: tuple[str, ...] = ()
+        try:
+            self._counts = [
+                measured_strides(protocol.targets, *each)
+                for each in zip(recordings, signals, given, strict=True)
+            ]
+        except InputError as error:
+            if any(given) or protocol.targets.joints:
+                raise
+            self.notes = (
+                f"{_WITHOUT} They need a hip's angle, from a second source or --targets. {error.cause}",
+            )
+
+    def at(self, recording: int, ends: Array) -> Array:
+        times_s = self._signals[recording].times_s[ends - 1]
+        return self._counts[recording](times_s) if self._counts else np.full(len(ends), np.nan)
+
+    def score(self, recording: int, ends: Array, swing: Array, rate_hz: Array) -> dict[str, float]:
+        return self._score(swing, rate_hz, self.at(recording, ends))
+
+    def added_to(self, states: Calibration, examples: Examples, allowed: Array) -> WalkCalibration:
+        model, notes = None, self.notes
+        scores: dict[str, float] = {}
+        if self._counts:
+            with threadpool_limits(1):
+                model, scores = self._fit(examples, allowed)
+            if not (scores and scores["rate_error"] <= _WORST_ERROR and scores["rate_known"] >= _LEAST_KNOWN):
+                why = "They did not follow the hip." if scores else "The hip shows too few strides."
+                model, notes = None, (f"{_WITHOUT} {why}",)
+        return WalkCalibration(
+            **vars(replace(states, notes=states.notes + notes)), strides=model, stride_scores=scores
+        )
+
+    def _score(self, swing: Array, rate_hz: Array, strides: Array) -> dict[str, float]:
+        return score_strides(swing, rate_hz, strides, self._protocol.step_s, self._protocol.stride.memory_s)
+
+    def _fit(self, examples: Examples, allowed: Array) -> tuple[StrideModel | None, dict[str, float]]:
+        protocol = self._protocol
+        strides = np.concatenate(
+            [self.at(n, examples.end[examples.recording == n]) for n in range(len(self._signals))]
+        )
+        step = protocol.step_s * self._signals[0].stream.rate_hz
+        vectors = lagged(examples.measures, examples.end, protocol.stride.lags, step)
+        usable, decoded = allowed & examples.steady & np.isfinite(strides), np.full((len(strides), 2), np.nan)
+        for held_out in folds(examples, allowed, protocol.validation.folds):
+            if (rows := usable & examples.apart_from(held_out)).sum() * protocol.step_s < _FEWEST_S:
+                return None, {}
+            tracker = StrideTracker(_train(vectors[rows], strides[rows]), protocol.stride, protocol.step_s)
+            for row in np.flatnonzero(held_out):
+                decoded[row] = list(tracker.push(examples.measures[row], np.isfinite(strides[row])).values())
+        scores = self._score(decoded[:, 0], decoded[:, 1], np.where(allowed, strides, np.nan))
+        return _train(vectors[usable], strides[usable]), scores
+
+
+def _train(vectors: Array, strides: Array) -> StrideModel:
+    mean = vectors.mean(axis=0)
+    swing = LogisticRegression(C=0.1, class_weight="balanced", max_iter=1000).fit(
+        vectors - mean, strides % 1 >= SWING_FROM
+    )
+    circles = np.column_stack(
+        [wave(2 * np.pi * times * strides) for times in (1, 2) for wave in (np.cos, np.sin)]
+    )
+    weights, bias = regress(vectors, circles, _RIDGE)
+    return StrideModel(
+        np.column_stack([swing.coef_[0], weights]), np.append(swing.intercept_ - swing.coef_ @ mean, bias)
+    )

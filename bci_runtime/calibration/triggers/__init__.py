@@ -1,0 +1,1 @@
+"""Calibrating the detectors of a movement's start."""

@@ -1,0 +1,156 @@
+"""When movements begin and end: by a muscle's bursts, or by markers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.channel_names import MUSCLE
+from bci_runtime.calibration.cues import check_present
+from bci_runtime.calibration.protocol import BREAK, END, load_protocol
+from bci_runtime.calibration.settling import within_the_rate
+from bci_runtime.calibration.signals import choose_channels, columns_of, stretches_of
+from bci_runtime.calibration.triggers.settings import EmgProtocol, TriggerProtocol
+from bci_runtime.decoders.trigger import MuscleModel
+from bci_runtime.dsp.bad_data import runs
+from bci_runtime.dsp.cleaning import ArtifactSettings, Cleaning
+from bci_runtime.dsp.whole import measure_whole
+from bci_runtime.errors import InputError, did_you_mean, listing
+from bci_runtime.recordings.channels import present
+from bci_runtime.recordings.model import Recording, Signal, Stream
+
+_BURST_RATIO = 5.0  # a heartbeat lifts the median amplitude about threefold
+_LOWEST, _HIGHEST = 3.0, 6.0
+_RISE_S, _AFTER_S, _NEAR_S = 0.5, 1.0, 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Movements:
+    onsets_s: Array
+    """Of those that are trials."""
+    busy_s: Array
+    """Start and end of every movement and break: what is not rest."""
+    notes: tuple[str, ...]
+
+
+def fit_muscles(amplitudes_uv: Array, where: str) -> MuscleModel:
+    """Midway between rest and the bursts on a log scale, and 3 to 6 times the amplitude at rest."""
+    rest_uv, top_uv = (
+        np.quantile(amplitudes_uv, [0.25, 0.995], axis=0) if len(amplitudes_uv) else np.ones((2, 1))
+    )
+    ratio = top_uv / np.maximum(rest_uv, 1e-9)
+    if ratio.max() < _BURST_RATIO:
+        raise InputError(
+            f"There are no EMG bursts in {where}: the amplitude rises to {ratio.max():.1f} times "
+            f"that at rest, and {_BURST_RATIO:g} times is needed.",
+            "Check that the electrodes lie over the muscle, and that it relaxes between movements. "
+            "If markers give the onsets, name them with --move.",
+        )
+    factors = np.where(ratio < _BURST_RATIO, _HIGHEST, np.clip(np.sqrt(ratio), _LOWEST, _HIGHEST))
+    return MuscleModel(np.maximum(rest_uv, 1e-9) * factors)
+
+
+def find_muscle(
+    protocol: TriggerProtocol, streams: Sequence[Stream], where: str
+) -> tuple[int, list[str]] | None:
+    """The index of the stream with the EMG, and its channels. None will do only beside markers."""
+    signals = {index: stream for index, stream in enumerate(streams) if not stream.is_markers}
+    there, named = [name for stream in signals.values() for name in stream.channels], protocol.onset.channel
+    for index, stream in signals.items():
+        names = (
+            present([named], stream.channels) if named else [n for n in stream.channels if MUSCLE.search(n)]
+        )
+        if names or (not named and stream.kind.upper() == "EMG"):
+            return index, names or list(stream.channels)
+    if protocol.cues.move and not named:
+        return None
+    raise InputError(
+        f"There is no EMG channel{f' {named!r}' * bool(named)} in {where}. It has: {listing(there)}.",
+        f"{did_you_mean(named, there)}Name the muscle with --set onset.channel=NAME or, if markers give the "
+        "onsets, name those with --move.",
+    )
+
+
+def find_movements(protocol: TriggerProtocol, recording: Recording, signal: Signal) -> Movements:
+    check_present([recording], protocol.cues.move, "Name the onsets' markers with --move.")
+    bursts_s, notes = _bursts_s(protocol, recording, signal)
+    if protocol.cues.move:
+        marks = [event for event in recording.events if event.label in protocol.cues.move]
+        marked_s = np.array(
+            [(e.time_s, e.time_s + max(e.duration_s, protocol.onset.movement_s)) for e in marks]
+        )
+        onsets_s, busy_s = np.unique(marked_s[:, 0]), np.vstack([marked_s, bursts_s])
+        notes += _disagreement(onsets_s, bursts_s[:, 0]) if len(bursts_s) else []
+    else:
+        onsets_s, busy_s = bursts_s[:, 0], bursts_s
+    cued, breaks_s = _against_the_cues(protocol, recording, onsets_s)
+    notes += [f"{np.sum(~cued)} movement(s) began before their tone, and are no trials."] * (not cued.all())
+    return Movements(onsets_s[cued], np.vstack([busy_s, breaks_s]), tuple(notes))
+
+
+def _bursts_s(protocol: TriggerProtocol, recording: Recording, signal: Signal) -> tuple[Array, list[str]]:
+    """As `emg-trigger` finds them, each traced back to its foot. Steps in a row are one movement."""
+    if isinstance(protocol, EmgProtocol):
+        detector, names = protocol, choose_channels(protocol, signal.stream, recording.name)
+    elif muscle := find_muscle(protocol, [item.stream for item in recording.signals], recording.name):
+        preset, signal, names = load_protocol("emg-trigger"), recording.signals[muscle[0]], muscle[1]
+        assert isinstance(preset, EmgProtocol)
+        detector = preset
+    else:
+        return np.empty((0, 2)), []
+    try:
+        times_s, ratio = _activity(detector, signal, names, f"{listing(names)} of {recording.name}")
+    except InputError:
+        if not protocol.cues.move or protocol.onset.channel:
+            raise
+        return np.empty((0, 2)), []
+    spans: list[list[float]] = []
+    for start, end in runs(ratio > 0.5):
+        if len(crossed := np.flatnonzero(ratio[start:end] > 1)):
+            onset_s = max(times_s[start], times_s[start + crossed[0]] - _RISE_S)
+            if not spans or onset_s - spans[-1][1] >= protocol.onset.quiet_s:
+                spans.append([onset_s, 0.0])
+            spans[-1][1] = times_s[end - 1]
+    bursts_s = np.array(spans).reshape(-1, 2) + np.array([0, _AFTER_S])
+    return bursts_s, [f"{len(spans)} EMG burst(s) were found in {listing(names)} of {recording.name}."]
+
+
+def _activity(detector: EmgProtocol, signal: Signal, names: Sequence[str], where: str) -> tuple[Array, Array]:
+    """The middle of each window, and its amplitude over the threshold."""
+    rate_hz, columns = signal.stream.rate_hz, columns_of(names, signal)
+    detector = within_the_rate(detector, rate_hz)[0]
+    as_it_is = Cleaning(ArtifactSettings(), rate_hz, tuple(names), tuple(names), {})
+    parts = [
+        measure_whole(detector, as_it_is, signal.samples[first:last, columns], first, False)
+        for first, last in stretches_of(signal)
+    ]
+    ends, amplitudes_uv = map(np.concatenate, zip(*parts, strict=True))
+    ratio = (amplitudes_uv / fit_muscles(amplitudes_uv, where).threshold_uv).max(axis=1)
+    return signal.end_time_s(ends) - detector.window_s / 2, ratio
+
+
+def _disagreement(marks_s: Array, bursts_s: Array) -> list[str]:
+    near = np.abs(marks_s[:, None] - bursts_s) < _NEAR_S
+    bare, unmarked = np.sum(~near.any(axis=1)), np.sum(~near.any(axis=0))
+    note = (
+        f"{bare} marker(s) are over {_NEAR_S:g} s from the start of any burst, and {unmarked} "
+        "burst(s) from any marker. Those bursts count neither as trials nor as rest."
+    )
+    return [note] * bool(bare or unmarked)
+
+
+def _against_the_cues(
+    protocol: TriggerProtocol, recording: Recording, onsets_s: Array
+) -> tuple[Array, Array]:
+    """Which onsets follow a tone to go, if there are such tones; and the breaks."""
+    go = set(protocol.cues.go) - set(protocol.cues.move)
+    cues = [event for event in recording.events if event.label in {*go, *protocol.cues.rest, BREAK, END}]
+    times_s = np.array([*(cue.time_s for cue in cues), np.inf])
+    breaks_s = np.array([times_s[n : n + 2] for n, cue in enumerate(cues) if cue.label == BREAK]).reshape(
+        -1, 2
+    )
+    going = np.array([*(cue.label in go for cue in cues), False])
+    if not going.any():
+        return np.ones(len(onsets_s), bool), np.empty((0, 2))
+    return going[np.searchsorted(times_s, onsets_s) - 1], breaks_s

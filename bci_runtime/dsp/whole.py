@@ -1,0 +1,43 @@
+"""The front end's measurements, from a whole stretch at once. That is quicker, and can be zero-phase."""
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.dsp.bad_data import BadRows, runs
+from bci_runtime.dsp.cleaning import Cleaning
+from bci_runtime.dsp.features import Features
+from bci_runtime.dsp.filters import Filter, FilterSettings, zero_phase
+from bci_runtime.dsp.front_end import FrontEndSettings
+
+_BLOCK = 4096
+
+
+def measure_whole(
+    settings: FrontEndSettings, cleaning: Cleaning, samples: Array, first: int, both_ways: bool
+) -> tuple[Array, Array]:
+    """The sample count at each decision that a front end started at `first` would trust, and its measure."""
+    rate_hz, good = cleaning.rate_hz, np.ones(len(samples), bool)
+    window = round(settings.window_s * rate_hz)
+    features = Features(settings.features, rate_hz, window)
+
+    def filtered(chain: tuple[FilterSettings, ...], piece: Array) -> Array:
+        for stage in chain:
+            piece = zero_phase(stage, rate_hz, piece) if both_ways else Filter(stage, rate_hz).process(piece)
+        return piece
+
+    good[BadRows(samples.shape[1], rate_hz).find(samples)] = False
+    steps = np.arange(1, (first + len(samples)) / (settings.step_s * rate_hz) + 1)
+    due = np.rint(steps * settings.step_s * rate_hz).astype(int) - first
+    settling, ends, measures = window + round(settings.warm_up_s * rate_hz), [], []
+    for start, end in runs(good, settling):
+        cleaner, piece = cleaning.cleaner(), samples[start:end].astype(float)
+        piece = np.concatenate(
+            [cleaner.process(piece[at : at + _BLOCK]) for at in range(0, len(piece), _BLOCK)]
+        )
+        piece = filtered((*settings.stages, *settings.stop_bands(rate_hz)), piece)
+        bands = np.stack([filtered(chain, piece).T for chain in settings.features.bank()] or [piece.T])
+        for at in due[(due >= start + settling) & (due <= end)] - start:
+            ends.append(first + start + at)
+            measures.append(features.measure(bands[..., at - window : at]))
+    shape = settings.features.neutral(len(cleaning.outputs)).shape
+    return np.array(ends, int), np.array(measures).reshape(-1, *shape)
