@@ -37,12 +37,12 @@ class Origin:
     sha256: str
 
 
-def about_signals(cleaning: Cleaning, signals: Sequence[Signal]) -> dict[str, Any]:
+def about_signals(cleaning: Cleaning, signals: Sequence[Signal], muscles: bool = False) -> dict[str, Any]:
     """The fields of a new calibration that come from the signals that it was trained on."""
     return {
         "cleaning": cleaning,
         "rate_hz": signals[0].stream.rate_hz,
-        "rms_uv": usual_rms_uv(cleaning.inputs, signals),
+        "rms_uv": usual_rms_uv(cleaning.inputs, signals, loud=muscles),
         "signal_kind": signals[0].stream.kind,
         "simulated": any(signal.stream.simulated for signal in signals),
         "created": datetime.now().astimezone().isoformat(timespec="seconds"),

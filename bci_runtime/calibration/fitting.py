@@ -11,13 +11,13 @@ from bci_runtime.calibration.base import Origin
 from bci_runtime.calibration.ecog.force import Grips, fit_force
 from bci_runtime.calibration.ecog.strides import Strides
 from bci_runtime.calibration.examples import collect_examples
-from bci_runtime.calibration.inputs import Recordings, gather
+from bci_runtime.calibration.inputs import Inputs, Recordings, gather
 from bci_runtime.calibration.joints.dataset import collect_dataset
 from bci_runtime.calibration.joints.fitting import fit_dataset
 from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.calibration.protocol import AnyProtocol, load_protocol
 from bci_runtime.calibration.state_fitting import fit_examples
-from bci_runtime.calibration.state_settings import ForceProtocol, WalkProtocol
+from bci_runtime.calibration.state_settings import EcogProtocol, ForceProtocol, WalkProtocol
 from bci_runtime.calibration.triggers.fitting import Trials, fit_trigger
 from bci_runtime.calibration.triggers.settings import TriggerProtocol
 from bci_runtime.files import PathLike, sha256_of
@@ -41,7 +41,17 @@ def fit(
 ) -> AnyCalibration:
     """Fit a preset or a protocol file. One that is not accurate enough comes back with `accepted` false."""
     protocol = load_protocol(protocol, settings, move=move, rest=rest, channels=channels, joints=joints)
-    inputs = gather(protocol, recordings, targets, stream)
+    calibration = _fit(gather(protocol, recordings, targets, stream), subject, progress)
+    if isinstance(
+        calibration.protocol, JointProtocol | EcogProtocol
+    ):  # these aligned one trial, not the next
+        return calibration.with_protocol(
+            calibration.protocol.changed({"targets.offset_s": 0, "targets.sync": ()})
+        )
+    return calibration
+
+
+def _fit(inputs: Inputs, subject: str, progress: Progress | None) -> AnyCalibration:
     protocol, loaded, signals = inputs.protocol, inputs.recordings, inputs.signals
     if isinstance(protocol, JointProtocol):
         data = collect_dataset(protocol, loaded, signals, inputs.targets, progress)

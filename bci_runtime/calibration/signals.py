@@ -84,7 +84,7 @@ def shared_channels(
         return shared, [f"The channels are {listing(shared, 64)}." + f" Standing in: {instead}." * bool(near)]
     if protocol.body_signal and protocol.all_channels and len(shared) < len(signals[0].stream.channels):
         return shared, [
-            f"Taken for {protocol.body_signal}: {listing(shared)}. If that is wrong, give --channels."
+            f"Taken for {protocol.body_signal}: {listing(shared, 8)}. If that is wrong, give --channels."
         ]
     note = f"{len(shared)} of the protocol's {len(protocol.channels)} channels are present."
     return shared, [note] * bool(protocol.min_channels and len(shared) < len(protocol.channels))
@@ -115,6 +115,6 @@ def _dead_share(values: Array) -> float:
     return float(np.mean([not (np.isfinite(part).all() and np.ptp(part) > 0) for part in stretches]))
 
 
-def usual_rms_uv(channels: Sequence[str], signals: Sequence[Signal]) -> Array:
-    each = [typical_rms_uv(s.samples, columns_of(channels, s), s.stream.rate_hz) for s in signals]
+def usual_rms_uv(channels: Sequence[str], signals: Sequence[Signal], loud: bool = False) -> Array:
+    each = [typical_rms_uv(s.samples, columns_of(channels, s), s.stream.rate_hz, loud) for s in signals]
     return np.asarray(np.median(each, axis=0))

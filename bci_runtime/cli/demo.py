@@ -5,7 +5,7 @@ from typer import Option
 
 from bci_runtime.cli import options as o
 from bci_runtime.cli.reporting import print_json
-from bci_runtime.errors import InputError
+from bci_runtime.errors import BciError, InputError
 from bci_runtime.files import check_writable, dated_path
 
 
@@ -88,6 +88,10 @@ def command(
         say(f"Decoded again from the recording: {verified.problem or 'every decision matches.'}")
     if session.fault:
         raise session.fault
+    if "led_lit" not in seen and not calibration.accepted:
+        raise BciError(
+            "The calibration was not accepted, so the device was never armed.", "Try other settings."
+        )
 
 
 def _told(seen: dict[str, Any]) -> str:

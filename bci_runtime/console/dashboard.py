@@ -99,7 +99,7 @@ def _gauge(p_move: float, thresholds: Thresholds, width: int) -> Text:
 
 
 def _stride(decision: Detailed) -> str:
-    phase = "swing " if decision.values[SWING] > 0.5 else "stance"
+    phase = "swing " if decision.values[SWING] > 0.5 else "stance" * (decision.values[SWING] <= 0.5)
     return f"{phase}  {figure('{:.2f} strides/s', decision.values[STRIDE_HZ])}" if decision.state else "-"
 
 

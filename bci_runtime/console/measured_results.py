@@ -1,5 +1,6 @@
 """Scores against onsets, strides and force, for people."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -24,7 +25,7 @@ _COLUMNS = {
 def show_measured(rows: Sequence[tuple[str, Mapping[str, Any]]], title: str = "") -> None:
     """The columns are those that the last row has, and its chance levels follow it."""
     last = rows[-1][1]
-    keys = [key for key in _COLUMNS if key in last]
+    keys = [key for key in _COLUMNS if math.isfinite(last.get(key, math.nan))]
     chance = {key: last[f"chance_{key}"] for key in keys if f"chance_{key}" in last}
     cells = [
         [name, *(figure(_COLUMNS[key][1], scores[key]) if key in scores else "" for key in keys)]

@@ -36,7 +36,8 @@ class StrideSettings(Settings):
 @dataclass(frozen=True, eq=False)
 class StrideModel:
     weights: Array
-    """A column for the log-odds of swing, then cosine and sine of the phase, and of twice the phase."""
+    """A column for the log-odds of swing, then cosine and sine of the phase, and of twice the phase.
+    The first is all zero if the swing could not be told from the stance."""
     bias: Array
 
 
@@ -59,7 +60,10 @@ class StrideTracker:
             self._phases.clear()
             return {SWING: 0.0, STRIDE_HZ: math.nan}
         self._phases.append(decoded[1::2] + 1j * decoded[2::2])
-        return {SWING: probability(float(np.clip(decoded[0], -30, 30))), STRIDE_HZ: self._rate_hz()}
+        swing = (
+            probability(float(np.clip(decoded[0], -30, 30))) if self._model.weights[:, 0].any() else math.nan
+        )
+        return {SWING: swing, STRIDE_HZ: self._rate_hz()}
 
     def _rate_hz(self) -> float:
         count = len(self._phases)

@@ -54,6 +54,9 @@ class StateDecoder(ABC):
         """Rest until that sample, and decide again from there."""
         self._state, self._held_until = State.REST, at_sample
 
+    def stimulated(self, until_sample: float) -> None:
+        self._front_end.stimulated_until = until_sample
+
     def suppress(self, suppression: Suppression | None) -> None:
         self._front_end.suppression = suppression
 

@@ -10,7 +10,9 @@ FLAT_S = 0.25
 
 class BadRows:
     def __init__(self, channels: int, rate_hz: float, flat_s: float = FLAT_S) -> None:
+        """One channel may be flat for `flat_s`, but all at once only for `FLAT_S`."""
         self._channels, self._flat = channels, max(2, round(flat_s * rate_hz))
+        self._all_flat = max(2, round(FLAT_S * rate_hz))
         self.reset()
 
     def reset(self) -> None:
@@ -28,7 +30,9 @@ class BadRows:
         rows = np.arange(len(piece))[:, None]
         held = rows - np.maximum.accumulate(np.where(changed, rows, -1 - self._held), axis=0)
         self._held = held[-1]
-        return np.flatnonzero((~plausible | (held >= self._flat)).any(axis=1))
+        return np.flatnonzero(
+            (~plausible | (held >= self._flat)).any(axis=1) | (held >= self._all_flat).all(axis=1)
+        )
 
 
 def runs(mask: Array, shortest: int = 1) -> list[tuple[int, int]]:

@@ -95,6 +95,7 @@ class FrontEnd:
         self.suppression: Suppression | None = None
         self.blank_until = -math.inf
         """Samples before this one reach no filter."""
+        self.stimulated_until = -math.inf
         self._seq = 1
         self.sample = 0
         self.restart()
@@ -138,7 +139,10 @@ class FrontEnd:
 
     def _take(self, piece: Array) -> None:
         if self._bridge:
-            piece = self._bridge.process(piece)
+            during = int(np.clip(self.stimulated_until - self.sample, 0, len(piece)))
+            piece = np.concatenate(
+                [self._bridge.process(piece[:during], True), self._bridge.process(piece[during:])]
+            )
         bad, end = self._bad.find(piece), self.sample + len(piece)
         if len(bad):
             self._good = 0

@@ -52,10 +52,12 @@ def amplitudes(samples: Array, rate_hz: float) -> tuple[Array, Array]:
     return np.sqrt(rest), np.sqrt(np.maximum(power[at_50].sum(axis=0), power[at_60].sum(axis=0)))
 
 
-def typical_rms_uv(samples: Array, columns: list[int], rate_hz: float) -> Array:
-    """The median over 2 s stretches, which artifacts do not move."""
+def typical_rms_uv(samples: Array, columns: list[int], rate_hz: float, loud: bool = False) -> Array:
+    """The median over 2 s stretches, which artifacts do not move; for a muscle, nearly the loudest."""
     length = min(len(samples), round(2 * rate_hz))
-    starts = np.unique(np.linspace(0, len(samples) - length, 50).astype(int))
+    starts = np.unique(np.linspace(0, len(samples) - length, 200 if loud else 50).astype(int))
     stretches = (np.nan_to_num(samples[start : start + length, columns].astype(float)) for start in starts)
-    typical: Array = np.median([amplitudes(stretch, rate_hz)[0] for stretch in stretches], axis=0)
+    typical: Array = np.quantile(
+        [amplitudes(stretch, rate_hz)[0] for stretch in stretches], 0.97 if loud else 0.5, axis=0
+    )
     return typical

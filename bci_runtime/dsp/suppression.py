@@ -15,6 +15,7 @@ from bci_runtime.dsp.filters import Filter, FilterSettings
 
 _RISE = 8.0
 """By chance, a few seconds of EEG differ from the next few by up to half of this in some direction."""
+_WIDE_HZ, _WIDE_RISE = 60.0, 3.0  # a wide band varies far less
 _SETTLE_S = 0.5
 _DRIFT_HZ = 2.0
 
@@ -50,7 +51,7 @@ def learn_suppression(
     # An average reference would leave it singular.
     quiet += 1e-4 * np.trace(quiet) / len(quiet) * np.eye(len(quiet))
     rises, directions = eigh(loud, quiet)
-    filters = directions[:, rises > _RISE]
+    filters = directions[:, rises > (_WIDE_RISE if band_hz[1] - band_hz[0] >= _WIDE_HZ else _RISE)]
     activity = rest.astype(float) @ filters
     if filters.size:
         # Without its drift, but at its latest offset, so that switching this on makes no step.

@@ -60,7 +60,10 @@ def decode_joints(
         dict(zip(calibration.targets, decoded.T, strict=True)),
         score_decoded(calibration, decoded, targets.at(signal.times_s[sample - 1])) if targets else None,
         tuple(refits),
-        targets.notes if targets else tuple(notes),
+        (
+            *(targets.notes if targets else notes),
+            *["It is too short for a refit."] * (adapting and not refits),
+        ),
     )
 
 
@@ -85,7 +88,8 @@ def _decide(
         if adapter and adapt_to:
             adapter.add_signal(signal.samples[start:end], signal.times_s[start:end])
             known = int(np.searchsorted(adapt_to.times_s, signal.times_s[end - 1], "right"))
-            adapter.add_joints(adapt_to.samples[fed:known], adapt_to.times_s[fed:known])
+            as_stamped_s = adapt_to.times_s[fed:known] - calibration.protocol.targets.offset_s
+            adapter.add_joints(adapt_to.samples[fed:known], as_stamped_s)
             fed = known
             if end in due:
                 refits.append({**adapter.refit(), "sample": end})

@@ -15,6 +15,8 @@ class JointPlan:
     """The decoded joint behind each; empty for a state decoder."""
     strides_deg: dict[str, tuple[float, ...]]
     """For a state decoder; empty if the robot walks by itself."""
+    unused: tuple[str, ...] = ()
+    """Joints of the device file that will not move."""
 
     @property
     def own_gait(self) -> bool:
@@ -39,7 +41,7 @@ def plan_joints(
             "Give each joint a stride in the device file, as in walk_deg = [0, 20, 0, -10].",
         )
     limits = {name: _narrowed(name, own[name], joints[name]) for name in follows or strides or own}
-    plan = JointPlan(limits, follows, strides)
+    plan = JointPlan(limits, follows, strides, tuple(name for name in settings.joints if name not in limits))
     if plan.own_gait and (narrowed := [name for name in own if limits[name] != own[name]]):
         raise InputError(
             f"The robot's own gait would not keep to the device file's limits for {listing(narrowed)}.",

@@ -20,7 +20,7 @@ def read_recording(path: PathLike, *, unit: str | None = None) -> Recording:
             from bci_runtime.recordings.xdf_reader import read_xdf
 
             return read_xdf(file, unit)
-        if file.suffix.lower() in (".sto", ".mot", ".csv", ".tsv"):
+        if file.suffix.lower() in (".sto", ".mot", ".csv", ".tsv", ".txt"):
             return read_table_recording(file, unit)
         from bci_runtime.recordings.mne_reader import read_with_mne
 

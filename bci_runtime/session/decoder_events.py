@@ -1,5 +1,6 @@
 """Changes to a running decoder, as recorded events. The live loop and `verify` apply them with this code."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.decoders.two_state import StateDecoder
 from bci_runtime.dsp.suppression import Suppression
 
-DECODER_EVENTS = ("restart", "thresholds", "hold", "release", "suppression", "swap")
+DECODER_EVENTS = ("restart", "thresholds", "hold", "release", "suppression", "stimulation", "swap")
 
 
 def apply_event(decoder: StateDecoder | JointDecoder, event: Mapping[str, Any]) -> None:
@@ -23,6 +24,8 @@ def apply_event(decoder: StateDecoder | JointDecoder, event: Mapping[str, Any]) 
         decoder.hold()
     elif event["event"] == "release":
         decoder.release(event["resume_at"])
+    elif event["event"] == "stimulation":
+        decoder.stimulated(event["until"] or math.inf)
     elif event["event"] == "suppression":
         arrays = [np.array(event[name], float, order="C") for name in ("filters", "patterns", "at_rest")]
         decoder.suppress(Suppression(*arrays) if arrays[0].size else None)

@@ -19,7 +19,7 @@ from bci_runtime.session.children import Dismissed, Link
 from bci_runtime.session.decoder_events import apply_event
 from bci_runtime.session.messages import Changed, Decided, Pulse, Ready
 
-_PULSE_EVERY_S = 0.02
+_PULSE_EVERY_S, _ARTIFACT_LASTS_S = 0.02, 0.5
 
 
 def main(link: Link, doorbell: socket.socket, decisions: Connection) -> None:
@@ -67,11 +67,15 @@ class _Decoding:
             if isinstance(calibration, TriggerCalibration):  # or a detection's burst could come late
                 blind_s = max(blind_s, stimulator.min_rest_s + 2 * MARGIN_S)
             self._blind = round(blind_s * stream.rate_hz)
+        self._bridges = isinstance(calibration, StateCalibration) and calibration.protocol.bridge_s > 0
         self._pulses = pulses
         self._pulse = Pulse(False, -math.inf)
 
     def stimulating(self, on: bool) -> None:
         """Fixed bursts hold the decoder until nothing that it remembers can be from the burst."""
+        if self._bridges:
+            until = self._decoder.sample + round(_ARTIFACT_LASTS_S * self._stream.rate_hz)
+            self.change({"event": "stimulation", "until": None if on else until})
         if self._blind is None:
             return
         self.change(

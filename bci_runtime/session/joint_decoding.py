@@ -1,11 +1,13 @@
 """What a live session has only with a decoder of joint angles: measured joints, and adaptation."""
 
 import math
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bci_runtime.acquisition.ring import Ring
 from bci_runtime.calibration.joints.calibration import JointCalibration
+from bci_runtime.decoders.contract import Pose
 from bci_runtime.errors import listing
 from bci_runtime.output.joint_plan import JointPlan
 from bci_runtime.recordings.model import Stream
@@ -15,13 +17,31 @@ from bci_runtime.session.joint_tally import JointTally
 from bci_runtime.session.output_link import OutputLink
 from bci_runtime.session.status import JointStatus
 
-_USUAL_SD = 2.5
+_USUAL_SD, _WILD_SD, _WILD_S = 2.5, 4.0, 2.0
 
 
 class JointDecoding:
     def __init__(self, calibration: JointCalibration) -> None:
         self.calibration = calibration
         self._adapter: Child | None = None
+        self.doubts: list[str] = []
+        self._far: deque[bool] = deque(maxlen=max(4, round(_WILD_S / calibration.protocol.step_s)))
+
+    def add_pose(self, pose: Pose, timestamp: float) -> None:
+        self.tally.add_pose(pose, timestamp)
+        scale, angles = (
+            self.calibration.model.scale,
+            zip(pose.values.values(), self.calibration.joints, strict=False),
+        )
+        self._far.append(
+            any(abs(deg - scale.mean[n]) > _WILD_SD * scale.spread[n] for n, (deg, _) in enumerate(angles))
+        )
+
+    def wild(self) -> str:
+        """A wrong gain does this."""
+        return "the decoded angles are far outside the calibration's" * (
+            4 * sum(self._far) > (self._far.maxlen or 0)
+        )
 
     @property
     def swaps(self) -> int | None:
@@ -40,9 +60,15 @@ class JointDecoding:
             return notes
         if idle := [name for name in self.calibration.joints if name not in plan.follows.values()]:
             notes.append(f"The robot has no joint for {listing(idle)}.")
+        if plan.unused:
+            notes.append(
+                f"The device file has limits for {listing(plan.unused)}, "
+                f"but only {listing(plan.limits)} will move."
+            )
         for name, source in plan.follows.items():
             limits, (low, high) = plan.limits[name], self._usual_deg(source)
             if not limits.min_deg <= (low + high) / 2 <= limits.max_deg:
+                self.doubts.append(f"{source} was calibrated outside the robot's range")
                 notes.append(
                     f"{source} was calibrated around {(low + high) / 2:.0f}°, outside the robot's range of "
                     f"{limits.min_deg:g} to {limits.max_deg:g}°. Check that both count angles the same way."

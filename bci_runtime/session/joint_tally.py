@@ -81,7 +81,7 @@ class JointTally:
     def _scores(self, notes: list[str]) -> dict[str, Any] | None:
         if not (self._samples and self._decoded):
             return None
-        times_s = np.maximum.accumulate(np.concatenate(self._stamps)) * self._speed
+        times_s = np.maximum.accumulate(np.concatenate(self._stamps)) * self._speed + self._settings.offset_s
         where = f"'{self._stream.name}'"
         try:
             targets = prepare_targets(

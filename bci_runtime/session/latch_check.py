@@ -54,7 +54,9 @@ class LatchCheck:
         yield from _pause(self._pause_s)
         rest = yield from _listen(monitor, _pause(_REST_S))
         stimulated = yield from _listen(monitor, _burst(output, self._learn_s))
-        edges_hz = np.ravel(calibration.protocol.features.bands_hz)
+        bands_hz = calibration.protocol.features.bands_hz
+        # ECoG's slower bands are so much stronger than its gamma that they would hide an artifact there.
+        edges_hz = np.ravel(max(bands_hz) if calibration.body_signal == "ECoG" else bands_hz)
         suppression = learn_suppression(
             np.nan_to_num(rest[:, columns]),
             np.nan_to_num(stimulated[:, columns]),

@@ -235,6 +235,8 @@ class Session(Capture):
         self._step_s = self.calibration.protocol.step_s / min(1.0, self.stream.speed)
         self._output.send(Supervisor(self.calibration.protocol.output, self._step_s, self._dose))
         self._interlock = Interlock(self.calibration, self._monitors[self._main], self._columns, self._force)
+        if self._joints:
+            self._interlock.doubts, self._interlock.wild = self._joints.doubts, self._joints.wild
         check = partial(self._check_for_a_latch, self._latch_check) if self._latch_check else None
         stimulates = self._stimulator is not None
         self._control = (
@@ -284,7 +286,7 @@ class Session(Capture):
             self._unheard_s["decoder"] = 0.0
             self._tally.add_decision(message)
             if self._joints and isinstance(message.decision, Pose):
-                self._joints.tally.add_pose(message.decision, message.timestamp)
+                self._joints.add_pose(message.decision, message.timestamp)
             self._recorder.row(DECISIONS, message.timestamp, np.array([message.decision.row]))
         elif isinstance(message, Moved):
             self._output.record(message, self._recorder)

@@ -48,7 +48,7 @@ class Monitor:
             return
         rate_hz = self.stream.rate_hz
         self.count += len(block.samples)
-        samples = self.bridge.process(block.samples) if self.bridge else block.samples
+        samples = self.bridge.process(block.samples, self.tap is not None) if self.bridge else block.samples
         if self.tap is not None:
             self.tap.append(samples)
         self._samples = np.concatenate([self._samples, samples])[-math.ceil(_QUALITY_S * rate_hz) :]

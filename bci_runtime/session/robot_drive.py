@@ -29,7 +29,7 @@ class RobotDrive:
             self.motion.aim(decision.values, step_s)
         elif isinstance(decision, Detailed) and STRIDE_HZ in decision.values:
             self.motion.pace(decision.values[STRIDE_HZ], step_s, self._on)
-            self._swing = decision.values[SWING] > 0.5
+            self._swing = swing > 0.5 if math.isfinite(swing := decision.values[SWING]) else None
 
     def objection(self) -> str:
         return self.motion.objection(self._robot.measured_deg)

@@ -59,6 +59,8 @@ class Scenario:
             protocol = protocol.changed({"channels": rehearsal.CYTON_MONTAGE})
         if isinstance(protocol, IntentionProtocol):
             protocol = protocol.changed({"cues.blocks": min(protocol.cues.blocks, _BLOCKS)})
+        if isinstance(protocol, JointProtocol) and "start-stop" in protocol.task.kind:
+            protocol = protocol.changed({"task.kind": "start-stop"})  # the EEG does not keep a seated pose
         self.protocol = protocol
 
     @property

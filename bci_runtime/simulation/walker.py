@@ -16,7 +16,7 @@ _RING_HZ, _RING_S = 5.0, 0.12
 
 
 class WalkerSettings(ParticipantSettings):
-    link_uv: float = Field(default=0.4, ge=0)
+    link_uv: float = Field(default=1.2, ge=0)
     """What one standard deviation of a joint's angle adds at the electrode where it adds most."""
     step_artifact_uv: float = Field(default=0.0, ge=0)
     drift_s: float = Field(default=0.0, ge=0)

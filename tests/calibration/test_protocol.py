@@ -82,10 +82,19 @@ def test_a_misspelt_preset_gets_the_nearest_one():
         load_protocol("moverest")
 
 
-@pytest.mark.parametrize(("preset", "page"), [("portable", "settings"), ("gait-ukf", "joints")])
+@pytest.mark.parametrize(
+    ("preset", "page"),
+    [
+        ("portable", "settings"),
+        ("gait-ukf", "joints"),
+        ("intention", "intention"),
+        ("ecog-walk", "ecog joints"),
+        ("ecog-force", "ecog joints"),
+    ],
+)
 def test_every_setting_is_documented(preset, page):
     text = "".join(
-        (ROOT / f"docs/{n}.md").read_text(encoding="utf-8") for n in (page, "settings", "artifacts")
+        (ROOT / f"docs/{n}.md").read_text(encoding="utf-8") for n in (*page.split(), "settings", "artifacts")
     )
     values = load_protocol(preset).model_dump()
     keys = {f"{name}.{key}" for name, table in values.items() if isinstance(table, dict) for key in table}

@@ -1,15 +1,16 @@
 """Whatever is wrong with the kinematics gives the right result, or a message."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from bci_runtime import InputError, decode, fit
+from bci_runtime import InputError, decode, fit, read_recording
 from bci_runtime.calibration.joints.dataset import collect_dataset
 from bci_runtime.calibration.protocol import load_protocol
 from bci_runtime.recordings.model import Event
-from tests.walking import QUICK, table, walk
+from tests.walking import LEG, QUICK, table, walk
 
 
 def knee_deg(times_s):
@@ -24,7 +25,9 @@ def eeg():
 
 def dataset(eeg, targets, **settings):
     settings = {f"targets.{key}": value for key, value in {"joints": "knee", **settings}.items()}
-    return collect_dataset(load_protocol("gait-wiener", QUICK | settings), [eeg], [targets], None, None)
+    return collect_dataset(
+        load_protocol("gait-wiener", QUICK | settings), [eeg], [eeg.signal()], [targets], None
+    )
 
 
 def assert_is_the_knee(data, share=0.95, within_deg=0.3):
@@ -64,7 +67,7 @@ def test_an_unknown_joint_lists_those_present(eeg):
         dataset(eeg, table({"hip": np.ones(4000), "knee_r": np.ones(4000)}, 100))
 
 
-@pytest.mark.parametrize("hidden", [np.nan, 0.0, 1e30])
+@pytest.mark.parametrize("hidden", [np.nan, 0.0, 1e30, -999])
 def test_short_dropouts_are_bridged_and_long_ones_left_out(eeg, hidden):
     angles = knee_deg(np.arange(4000) / 100)
     angles[1000:1004] = angles[2000:2200] = hidden
@@ -83,8 +86,32 @@ def test_radians_are_converted_if_stated_and_never_guessed(eeg):
         with pytest.raises(InputError, match=r"look like radians.*targets\.unit=radians"):
             dataset(eeg, table(radians, 100, unit=unit))
         assert_is_the_knee(dataset(eeg, table(radians, 100, unit=unit), unit="radians"))
-    with pytest.raises(InputError, match="said to be radians, but reach 55"):
+    with pytest.raises(InputError, match="said to be radians, but reach 54"):
         dataset(eeg, table(degrees, 100, unit="rad"))
+
+
+def test_a_frozen_marker_is_a_dropout_and_angles_from_0_to_360_are_unwrapped(eeg):
+    angles = knee_deg(np.arange(4000) / 100)
+    wrapped = dataset(eeg, table({"knee": (angles + 30) % 360}, 100))
+    assert_is_the_knee(replace(wrapped, measured=wrapped.measured - 30))
+    angles[2000:2150] = angles[1999]
+    assert_is_the_knee(dataset(eeg, table({"knee": angles}, 100)))
+
+
+def test_one_column_in_radians_among_degrees_is_named(eeg):
+    degrees = knee_deg(np.arange(4000) / 100)
+    with pytest.raises(InputError, match=r"angles of knee in .* look like radians"):
+        dataset(eeg, table({"hip": degrees, "knee": np.radians(degrees)}, 100), joints="hip,knee")
+
+
+def test_real_angles_that_are_5_s_late_score_well_but_are_not_accepted(real_data):
+    emg, angles = (read_recording(real_data / "gait_emg/walk36" / name) for name in ("emgFilt.sto", "ik.sto"))
+    late = replace(angles, start_s=angles.start_s + 5)
+    misled = fit("gait-wiener", emg, targets=late, joints=LEG)
+    assert (misled.validation.r > 0.85, misled.accepted) == (True, False)
+    assert re.search(r"about -[45]\.\d s added", "".join(misled.notes))
+    mended = fit("gait-wiener", emg, targets=late, joints=LEG, settings={"targets.offset_s": -5})
+    assert (mended.accepted, mended.protocol.targets.offset_s) == (True, 0)
 
 
 def test_raw_emg_is_recognised_and_gives_angles_and_positions():
@@ -101,7 +128,9 @@ def test_raw_emg_is_recognised_and_gives_angles_and_positions():
 
 def test_joints_in_the_signals_own_stream_are_never_decoded_from():
     rng, knee = np.random.default_rng(0), knee_deg(np.arange(4000) / 100)
-    mixed = table({"C3": rng.normal(0, 9, 4000), "Cz": rng.normal(0, 9, 4000), "knee": knee}, 100)
+    mixed = table(
+        {"C3": rng.normal(0, 9, 4000), "Cz": rng.normal(0, 9, 4000), "knee": knee, "hip": -knee}, 100
+    )
     calibration = fit("gait-wiener", mixed, joints="knee")
     assert (calibration.channels, calibration.accepted) == (("C3", "Cz"), False)
     with pytest.raises(InputError, match="knee cannot be decoded from"):

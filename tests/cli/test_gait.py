@@ -44,7 +44,16 @@ def test_real_emg_goes_over_lsl_and_the_exoskeleton_follows_the_leg(real_data, b
 
 @pytest.mark.long
 def test_the_demo_calibrates_and_drives_the_exoskeleton(bci):
-    shorter = ["--set", "task.stand_s=10", "--set", "validation.folds=2", "--duration", 15]
+    shorter = [
+        "--set",
+        "task.stand_s=10",
+        "--set",
+        "task.walk_s=90",
+        "--set",
+        "validation.folds=2",
+        "--duration",
+        15,
+    ]
     report = json.loads(bci("demo", "gait-ukf", *shorter, *PATIENTLY, "--json").stdout)
     assert report["calibration"]["accepted"]
     assert report["verified"]

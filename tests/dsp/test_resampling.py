@@ -52,3 +52,11 @@ def test_rows_do_not_depend_on_chunks_and_bad_samples_do_not_spread(rate_hz, kin
     spoilt = np.isnan(whole[:, 0])
     assert spoilt[ends > bad][:1].all()
     assert spoilt.sum() <= 8
+
+
+def test_one_envelope_may_rest_at_zero_but_not_all_at_once():
+    samples = np.random.default_rng(0).uniform(size=(400, 2))
+    samples[100:, 0] = samples[300:, 1] = 0
+    rows, _ = Resampler(100, 2, "envelopes").process(samples)
+    assert np.isfinite(rows[5:320]).all()
+    assert np.isnan(rows[326:]).all()

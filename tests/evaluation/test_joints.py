@@ -73,7 +73,7 @@ def test_nothing_of_a_held_out_block_reaches_the_model(walks):
     eeg, joints = (replace(s, samples=s.samples.copy()) for s in walks[0].signals)
     models, fold = [], None
     for _ in range(2):
-        data = collect_dataset(protocol, [Recording((eeg, joints))], [], None, None)
+        data = collect_dataset(protocol, [Recording((eeg, joints))], [eeg], [None], None)
         fold = fold or block_folds(data)[-1]
         models.append(train(data, fold.allowed).model.arrays())
         eeg.samples[41 * 250 :] *= 3

@@ -95,3 +95,16 @@ def test_a_robot_that_does_not_fit_is_refused(arguments, message):
 def test_a_range_in_radians_is_refused():
     with pytest.raises(ValueError, match=r"looks like radians.*-90 to 0"):
         Joint(min_deg=-1.57, max_deg=0)
+
+
+@given(st.lists(st.floats() | st.floats(0, 2), max_size=80))
+def test_a_decoded_stepping_rate_is_bounded_and_changes_gradually(rates_hz):
+    moving, given_hz = motion(decoded=(), walk_deg=(-10, -70)), []
+    for rate_hz in [9, *rates_hz, *[0.8] * 12]:
+        moving.pace(rate_hz, 0.25, True)
+        given_hz.append(moving.stride_hz)
+    assert (given_hz[0], given_hz[-1]) == (0.5, 0.8)
+    assert 0.25 <= min(given_hz) <= max(given_hz) <= 1
+    assert np.abs(np.diff(given_hz)).max() <= 0.25 * 0.25 + 1e-9
+    path = follow(moving, [-10.0], True, 600)[300:]
+    np.testing.assert_allclose(path[:125], path[125:250], atol=0.5)

@@ -1,4 +1,5 @@
 import math
+from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
@@ -271,3 +272,17 @@ def test_a_manual_burst_passes_a_hold_but_no_limit():
     assert it.burst(1, 1) == s.RESTING
     it.stop()
     assert it.burst(1, 1) == s.EMERGENCY
+
+
+@given(st.lists(st.floats() | st.floats(0, 1), min_size=1, max_size=60), st.sampled_from([None, 3.0]))
+def test_a_graded_level_stays_in_its_range_and_rises_no_faster_than_the_ramp(shares, burst_s):
+    supervisor, levels = Supervisor(OutputSettings(), 0.05, Dose(0.5, burst_s, min_level=0.4)), [0.0]
+    for step, share in enumerate([0.0] * 11 + shares + [0.5] * 10):
+        now = step * 0.03
+        supervisor.recorded(now)
+        supervisor.decide(True, 0.5, now, now, share)
+        supervisor.arm(0, now)
+        levels.append(supervisor.verdict(now).level)
+    assert max(after - before for before, after in pairwise(levels)) <= 0.03 / 0.5 + 1e-9
+    assert 0.4 - 1e-9 <= min(levels[11:]) <= max(levels) <= 1
+    assert levels[-1] == pytest.approx(1 if burst_s else 0.7)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tomlkit
 
-from bci_runtime import InputError, Session, fit, verify
+from bci_runtime import BciError, InputError, Session, fit, verify
 from bci_runtime.decoders.joint_models import Scale
 from tests.drivers.robots import RANGE, SERVOS
 from tests.support import (
@@ -66,6 +66,26 @@ def test_a_wild_decoder_stays_within_the_limits_and_each_fault_holds_the_pose(ga
     sent = xdf_streams(tmp_path / "s/recording.xdf")["bci-robot"]["time_series"][:, 1]
     assert np.nanmax(np.abs(np.diff(sent))) <= 0.9 + 1e-4
     assert verify(tmp_path / "s").passed
+
+
+def test_a_wrong_gain_is_a_fault_and_angles_that_miss_the_robots_range_refuse_arming(gait, tmp_path):
+    with emulator("exo") as exo, Amplifier(labels=gait.channels, scale=15.0) as eeg:
+        sensitive = replace(gait.model.projection, components=gait.model.projection.components * 300)
+        loud = replace(gait, model=replace(gait.model, projection=sensitive), simulated=False)
+        file = robot_file(
+            tmp_path, driver="exo", endpoint=exo.address, joints={"ankle_angle_l": {"max_deg": 9}}
+        )
+        with Session(loud, eeg.source, file, out=tmp_path / "a") as session:
+            until(lambda: session.status().quality)
+            until(
+                lambda: session.arm() or decisions_pass(session, 1) or "far outside" in "".join(session.notes)
+            )
+        assert "limits for ankle_angle_l, but only" in "".join(session.notes)
+        file = robot_file(
+            tmp_path, driver="exo", endpoint=exo.address, joints={"knee_angle_r": {"min_deg": -14}}
+        )
+        with pytest.raises(BciError, match="calibrated outside the robot's range"):
+            Session(gait, "sim:walker", file, out=tmp_path / "b", arm=True).run()
 
 
 def test_a_state_decoder_says_walk_and_stop(calibrations, tmp_path):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bci_runtime import BciError, InputError, Session, read_recording, verify
+from bci_runtime import BciError, InputError, Session, fit, read_recording, verify
 from tests.support import (
     PATIENT_OUTPUT,
     Amplifier,
@@ -181,3 +181,13 @@ def test_lost_packets_are_in_the_recording(always_move, tmp_path):
     losses = events(tmp_path / "recording.xdf", "loss")
     assert [(loss["sample"], loss["count"]) for loss in losses[:3]] == [(25, 1), (75, 1), (125, 1)]
     assert np.isfinite(read_recording(tmp_path).samples).all()
+
+
+def test_blinks_on_an_eog_channel_are_no_fault(simulated, rehastim, tmp_path):
+    cleaned = fit("portable", simulated, settings={"artifacts.eog": "Fp1", **PATIENT_OUTPUT})
+    file = device_file(tmp_path, "rehastim2", rehastim.address)
+    with Amplifier(labels=("C1", "Fp1", "C3", "C5", "CP3")) as eeg:
+        eeg.mode = "noisy"
+        with Session(cleaned, eeg.source, file, out=tmp_path / "s", arm=True, force=True) as session:
+            until(lambda: session.status().mode in ("armed", "active"))
+    assert (session.fault, session.status().quality["Fp1"]) == (None, "noisy")

@@ -63,7 +63,11 @@ class Grips:
         notes = [
             note for one, sensor in zip(recordings, sensors, strict=True) for note in one.notes + sensor.notes
         ]
-        self.notes = tuple(dict.fromkeys([f"The force is {sensors[0].joints[0]}.", *notes, *rows.notes]))
+        self.notes = tuple(
+            dict.fromkeys(
+                [f"The force is taken from the channel '{sensors[0].joints[0]}'.", *notes, *rows.notes]
+            )
+        )
         if (seconds := self.known.sum() * protocol.step_s) < _SHORTEST_S:
             raise InputError(
                 f"Only {seconds:.0f} s have both a good signal and the force; {_SHORTEST_S:g} s are needed.",

@@ -43,7 +43,7 @@ class ForceValidation(ForceScores):
 
     @property
     def accepted(self) -> bool:
-        return self.r >= self.accept_at and self.r > self.chance_r
+        return self.r >= self.accept_at and self.r > self.chance_r and self.r2 > 0
 
     @property
     def brief(self) -> str:
@@ -54,6 +54,8 @@ class ForceValidation(ForceScores):
         told = f"the decoder followed the force with r = {self.r:.2f} in data that it was not trained on"
         if self.accepted:
             return f"Accepted: {told}."
+        if self.r >= max(self.accept_at, self.chance_r):
+            return f"Not accepted: {told}, but its errors were larger than those of a constant guess."
         return f"Not accepted: {told}, and over {max(self.accept_at, self.chance_r):.2f} is needed."
 
     @property
@@ -73,8 +75,9 @@ def score_strides(
     rated = known & np.isfinite(rate_hz)
     errors = np.abs(rate_hz[rated] * count[rated] / total[rated] - 1)
     swings, right = strides % 1 >= SWING_FROM, (swing > 0.5) == (strides % 1 >= SWING_FROM)
+    told = walking & np.isfinite(swing)
     return {
-        "swing_accuracy": (_mean(right[walking & swings]) + _mean(right[walking & ~swings])) / 2,
+        "swing_accuracy": (_mean(right[told & swings]) + _mean(right[told & ~swings])) / 2,
         "rate_error": _mean(errors),
         "rate_known": _mean(rated[walking]),
     }

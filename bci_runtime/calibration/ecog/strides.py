@@ -22,7 +22,7 @@ from bci_runtime.errors import InputError
 from bci_runtime.recordings.model import Recording, Signal
 
 _RIDGE, _FEWEST_S = 0.01, 15.0
-_WORST_ERROR, _LEAST_KNOWN = 0.15, 0.3
+_WORST_ERROR, _LEAST_KNOWN, _LEAST_SWING = 0.15, 0.3, 0.65
 _WITHOUT = "Only walk and idle are decoded, without the swing phase and the stepping rate."
 
 
@@ -67,6 +67,9 @@ class Strides:
             if not (scores and scores["rate_error"] <= _WORST_ERROR and scores["rate_known"] >= _LEAST_KNOWN):
                 why = "They did not follow the hip." if scores else "The hip shows too few strides."
                 model, notes = None, (f"{_WITHOUT} {why}",)
+            elif model and not scores["swing_accuracy"] >= _LEAST_SWING:
+                model.weights[:, 0] = 0
+                notes = ("The swing phase is not decoded: it could not be told from the stance.",)
         return WalkCalibration(
             **vars(replace(states, notes=states.notes + notes)), strides=model, stride_scores=scores
         )

@@ -73,7 +73,7 @@ class Adapter:
         self._components.add(components, times_s[ends - 1 - first])
 
     def add_joints(self, samples: Array, times_s: Array) -> None:
-        self._measured.add(samples, times_s)
+        self._measured.add(samples, times_s + self._protocol.targets.offset_s)
 
     def refit(self) -> dict[str, Any]:
         """The event to record. It holds the new `head` if that did better on the newest data, which neither

@@ -70,6 +70,7 @@ def find_joints(
             "Check that they are of the same trial. Align them by a pulse train with --sync or, if both "
             f"began together, with --set targets.offset_s={together_s:.3f}.",
         )
+    notes += [f"{settings.offset_s:+g} s were added to the times of {where}."] * bool(settings.offset_s)
     file = source if source is not recording else None
     return Measured(
         measured.stream, measured.samples, times_s, where, file, (*notes, *(file.notes if file else ()))
@@ -83,6 +84,12 @@ def _locate(
         own = {text for item in recording.signals for text in (item.stream.name, item.stream.kind.upper())}
         if given in own or given.upper() in own:
             return recording, recording.signal(given)
+        if not Path(given).suffix:
+            there = listing(item.stream.name for item in recording.signals)
+            raise InputError(
+                f"'{given}' is no file, and no stream or channel of {recording.name}.",
+                f"Its streams are: {there}.",
+            )
     source = recording if given is None else as_recording(given)
     signals = [item for item in source.signals if len(item.samples)]
     decoded = signals.index(signal) if signal in signals else None

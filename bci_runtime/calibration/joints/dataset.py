@@ -65,13 +65,15 @@ def collect_dataset(
 ) -> Dataset:
     each: list[Targets] = []
     files: list[Recording] = []
+    together = False
     for recording, signal, source in zip(recordings, signals, given, strict=True):
         found = find_joints(protocol.targets, recording, signal, source)
         each.append(found.targets(protocol.targets))
+        together |= found.stream is signal.stream
         files += filter(None, [found.file])
         protocol = protocol.changed({"targets.joints": each[0].joints})
     joints, positions = each[0].joints, each[0].positions
-    protocol, channels, inputs, notes = _choose_inputs(protocol, recordings, signals, positions)
+    protocol, channels, inputs, notes = _choose_inputs(protocol, recordings, signals, positions, together)
     parts = []
     for index, (recording, signal, targets) in enumerate(zip(recordings, signals, each, strict=True)):
         rows, ends = _resample(signal, inputs, protocol.settled_input, recording.name, progress)
@@ -99,11 +101,15 @@ def collect_dataset(
 
 
 def _choose_inputs(
-    protocol: JointProtocol, recordings: Sequence[Recording], signals: Sequence[Signal], positions: list[str]
+    protocol: JointProtocol,
+    recordings: Sequence[Recording],
+    signals: Sequence[Signal],
+    positions: list[str],
+    together: bool,
 ) -> tuple[JointProtocol, list[str], list[str], list[str]]:
     first, stream = signals[0], signals[0].stream
     shared, notes = shared_channels(protocol, recordings, signals)
-    shared = without_kinematics(protocol, stream, shared, positions)
+    shared = without_kinematics(protocol, stream, shared, positions, together)
     some = first.samples[-round(_GUESS_FROM_S * stream.rate_hz) :, columns_of(shared, first)]
     protocol, guessed = with_input(protocol, stream, shared, some)
     # An envelope may rest at zero for most of the time, which is not a dead electrode.

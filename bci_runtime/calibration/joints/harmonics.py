@@ -9,7 +9,7 @@ from bci_runtime.dsp.resampling import ROWS_HZ
 
 _WINDOW = 1000
 _STRIDES_HZ = (0.25, 1.6)
-_HARMONICS = 12
+_HARMONICS, _JOINTS_REACH = 12, 3
 _PEAK = 2.5
 _CHANNEL_SHARE = 0.25
 
@@ -39,7 +39,9 @@ def stepping_warning(data: Dataset) -> str:
     if len(rates_hz) < 3:
         return ""
     heights = np.mean(peaks, axis=0) / (np.sqrt(np.prod(np.mean(floors, axis=0), axis=0)) + 1e-30)
-    widespread = np.quantile(heights.reshape(_HARMONICS, 2, -1), 1 - _CHANNEL_SHARE, axis=2).max(axis=1)
+    plain, whitened = np.quantile(heights.reshape(_HARMONICS, 2, -1), 1 - _CHANNEL_SHARE, axis=2).T
+    # Whitening also brings out a true link, but that is as slow as the joints are.
+    widespread = np.maximum(plain, whitened * (np.arange(_HARMONICS) >= _JOINTS_REACH))
     # A short recording's spectrum is rough, so its peaks must be higher.
     found = np.flatnonzero(widespread > _PEAK + 15 / len(rates_hz)) + 1
     if len(found) < 2:

@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from bci_runtime.arrays import Array
+from bci_runtime.calibration.channel_names import MUSCLE
 from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.calibration.joints.targets import LEG_JOINTS, is_angle
 from bci_runtime.dsp.cleaning import ArtifactSettings
@@ -29,15 +30,26 @@ def side_of(channel: str) -> str:
 
 
 def without_kinematics(
-    protocol: JointProtocol, stream: Stream, channels: Sequence[str], positions: Sequence[str]
+    protocol: JointProtocol, stream: Stream, channels: Sequence[str], positions: Sequence[str], together: bool
 ) -> list[str]:
-    """A decoder that could read the angles, or the pulses, would not be reading the person."""
+    """A decoder that could read the angles, or the pulses, would not be reading the person.
+
+    If the angles are `together` with the signal, a channel of any other name could be one more of them.
+    """
     targets = protocol.targets
     angles = [name for name, unit in zip(stream.channels, stream.units, strict=False) if is_angle(unit)]
     barred = [*targets.joints, *positions, *LEG_JOINTS, *targets.sync[:1], *angles]
     if not protocol.all_channels and (named := present(channels, barred)):
         raise InputError(f"{listing(named)} cannot be decoded from.", "Leave it out of --channels.")
-    return _some([name for name in channels if not present([name], barred)])
+    channels = [name for name in channels if not present([name], barred)]
+    if not (together and protocol.all_channels):
+        return _some(channels)
+    if known := [name for name in channels if _electrodes([name]) or MUSCLE.search(name)]:
+        return known
+    raise InputError(
+        f"The joints are in the signal's own stream, and any of {listing(channels)} could be kinematics too.",
+        "Name the EEG or EMG with --channels NAME,...",
+    )
 
 
 def with_input(

@@ -78,10 +78,12 @@ class JointValidation:
     shifted_r: float
     """The 95th percentile of r when the estimates are shifted in time against the measurements."""
     accept_at: float
+    aligned: bool = True
+    """Whether it does better than decoders refitted on angles from other moments."""
 
     @property
     def accepted(self) -> bool:
-        return self.r >= self.accept_at and self.r > self.shifted_r
+        return self.r >= self.accept_at and self.r > self.shifted_r and self.aligned
 
     @property
     def brief(self) -> str:
@@ -92,6 +94,8 @@ class JointValidation:
         told = f"the decoder followed the joints with r = {self.r:.2f} in data that it was not trained on"
         if self.accepted:
             return f"Accepted: {told}."
+        if self.r >= self.accept_at and not self.aligned:
+            return f"Not accepted: {told}, but it does as well on angles from other moments of the walk."
         if self.r >= self.accept_at:
             return f"Not accepted: {told}, but it reaches {self.shifted_r:.2f} when shifted in time."
         return f"Not accepted: {told}, and {self.accept_at:.2f} is needed."
@@ -102,5 +106,5 @@ class JointValidation:
             return []
         return [
             "Check that the signal and the joints are of the same trial, and aligned in time.",
-            "Check the electrodes with `bci check`, then record at least 5 min of movement.",
+            "Check the electrodes with `bci check`, then record at least 5 min at varied speeds.",
         ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_runtime.arrays import Array
+from bci_runtime.calibration.joints.kinematic_faults import as_angle, check_unit, dropped
 from bci_runtime.calibration.joints.settings import TargetSettings
 from bci_runtime.dsp.bad_data import finite_rows, runs
 from bci_runtime.dsp.filters import FilterSettings, zero_phase
@@ -20,7 +21,7 @@ LEG_JOINTS = tuple(
 )
 _FEW = 8
 _DEGREES, _RADIANS = re.compile(r"deg(rees?)?|°", re.IGNORECASE), re.compile(r"rad(ians?)?", re.IGNORECASE)
-_RADIANS_BELOW = 3.2
+_COUNTER = re.compile(r"(sub ?)?(frame|sample|index|row)s?\W*", re.IGNORECASE)
 _SHORTEST_RUN = 20
 
 
@@ -32,7 +33,9 @@ def usual_joints(settings: TargetSettings, stream: Stream) -> list[str]:
     """If none are named: hips, knees and ankles by OpenSim's names, or else all of a few channels."""
     if legs := present(LEG_JOINTS, stream.channels):
         return legs
-    own = [name for name in stream.channels if not present([name], settings.sync)]
+    own = [
+        name for name in stream.channels if not (present([name], settings.sync) or _COUNTER.fullmatch(name))
+    ]
     return own if len(own) <= _FEW and not settings.positions and MICROVOLTS not in stream.units else []
 
 
@@ -111,16 +114,19 @@ def prepare_targets(
     values, notes = samples[:, columns].astype(float), []
     values[~(np.abs(values) < 1e9)] = np.nan
     for column in values.T:
-        column[_dropped_to_zero(column)] = np.nan
+        column[dropped(column, stream.rate_hz)] = np.nan
     if empty := [
         n for n, column in zip([*joints, *positions], values.T, strict=True) if np.isnan(column).all()
     ]:
         raise InputError(f"{listing(empty)} has no values in {where}.", "Leave it out with --joints NAME,...")
-    _check_unit(settings, to_degrees != 1, values[:, : len(joints)], where)
+    check_unit(settings.unit != "auto", to_degrees != 1, values[:, : len(joints)], joints, where)
     if (to_degrees != 1).any():
         values[:, : len(joints)] *= to_degrees
         notes.append(f"The angles in {where} are radians, and were converted to degrees.")
-    if dropouts := runs(~finite_rows(values)):
+    for column in values.T[: len(joints)]:
+        column[:] = as_angle(column)
+    dropouts = runs(~finite_rows(values))
+    if dropouts and not _sparse(dropouts, len(values)):
         missing_s = sum(end - start for start, end in dropouts) / stream.rate_hz
         notes.append(
             f"The joints in {where} drop out {len(dropouts)} time(s), for {missing_s:.1f} s in all. "
@@ -137,40 +143,22 @@ def prepare_targets(
     )
 
 
-def _dropped_to_zero(values: Array) -> Array:
-    """Motion capture often writes 0 for a hidden marker. A real angle does not jump to it, or from it."""
-    dropped = np.zeros(len(values), bool)
-    steps = np.abs(np.diff(np.where(values == 0, np.nan, values)))
-    if (values == 0).any() and (steps > 0).any():
-        jump = 3 * np.quantile(steps[steps > 0], 0.99)
-        for start, end in runs(values == 0):
-            dropped[start:end] = (np.abs(values[max(0, start - 1) : end + 1]) > jump).any()
-    return dropped
-
-
-def _check_unit(settings: TargetSettings, radians: Array, angles: Array, where: str) -> None:
-    """A robot may follow these, so a unit that the values contradict is not guessed at."""
-    largest = np.nanmax(np.abs(angles), axis=0)
-    if (largest[radians] > 2 * np.pi).any():
-        raise InputError(
-            f"The angles in {where} are said to be radians, but reach {largest[radians].max():.0f}.",
-            "If they are degrees, add --set targets.unit=degrees.",
-        )
-    if settings.unit == "auto" and not radians.all() and 0 < largest[~radians].max() < _RADIANS_BELOW:
-        raise InputError(
-            f"The angles in {where} look like radians, not degrees: "
-            f"none is over {largest[~radians].max():.2f}.",
-            "Say which they are with --set targets.unit=radians or --set targets.unit=degrees.",
-        )
+def _sparse(dropouts: list[tuple[int, int]], rows: int) -> bool:
+    """A slow sensor in a fast table leaves equal gaps all along."""
+    lengths = [end - start for start, end in dropouts]
+    return sum(lengths) >= rows / 2 and max(lengths) <= float(np.median(lengths)) + 1 < rows / 100
 
 
 def _averaged(values: Array, rate_hz: float) -> Array:
-    """Over about 10 ms, so that a fast sensor's noise does not alias."""
-    reach = int(rate_hz / ROWS_HZ / 2)
-    if not reach:
-        return values
-    padded = np.pad(values, ((reach, reach), (0, 0)), mode="edge")
-    return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=0).mean(axis=-1))
+    """Over about 10 ms, so that a fast sensor's noise does not alias. Empty cells stay empty."""
+    reach, known = int(rate_hz / ROWS_HZ / 2), np.isfinite(values)
+    total, count = (
+        np.lib.stride_tricks.sliding_window_view(
+            np.pad(each, ((reach, reach), (0, 0))), 2 * reach + 1, axis=0
+        ).sum(axis=-1)
+        for each in (np.where(known, values, 0), known)
+    )
+    return np.asarray(total / np.where(known, count, np.nan))
 
 
 def kinematics(measured: Array, joints: int, lowpass_hz: float) -> Array:

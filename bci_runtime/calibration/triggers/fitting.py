@@ -67,7 +67,7 @@ class Trials:
         )
         windows = measure_spans(timeline, spans, cleaning, both_ways)
         if not isinstance(protocol, IntentionProtocol):
-            muscles = fit_muscles(windows.measures, listing(cleaning.outputs))
+            muscles = fit_muscles(windows.measures, protocol.onset.burst_ratio, listing(cleaning.outputs))
             return Trained(cleaning, muscles, unless_given(protocol, _MUSCLE_THRESHOLDS), notes)
         model, thresholds, rejected = train_intention(protocol, windows, len(cleaning.outputs))
         return Trained(cleaning, model, unless_given(protocol, thresholds), notes + rejected)
@@ -113,5 +113,5 @@ def fit_trigger(
         subject=subject,
         recordings=origins,
         notes=tuple(dict.fromkeys(trials.notes + whole.notes)),
-        **about_signals(whole.cleaning, trials.timeline.signals),
+        **about_signals(whole.cleaning, trials.timeline.signals, muscles=protocol.body_signal == "EMG"),
     )

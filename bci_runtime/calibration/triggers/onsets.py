@@ -20,8 +20,7 @@ from bci_runtime.errors import InputError, did_you_mean, listing
 from bci_runtime.recordings.channels import present
 from bci_runtime.recordings.model import Recording, Signal, Stream
 
-_BURST_RATIO = 5.0  # a heartbeat lifts the median amplitude about threefold
-_LOWEST, _HIGHEST = 3.0, 6.0
+_LOWEST, _HIGHEST = 0.8, 1.2  # of onset.burst_ratio
 _RISE_S, _AFTER_S, _NEAR_S = 0.5, 1.0, 1.0
 
 
@@ -34,20 +33,20 @@ class Movements:
     notes: tuple[str, ...]
 
 
-def fit_muscles(amplitudes_uv: Array, where: str) -> MuscleModel:
-    """Midway between rest and the bursts on a log scale, and 3 to 6 times the amplitude at rest."""
+def fit_muscles(amplitudes_uv: Array, least: float, where: str) -> MuscleModel:
+    """Midway between rest and the bursts on a log scale, but near the `least` that counts as a burst."""
     rest_uv, top_uv = (
         np.quantile(amplitudes_uv, [0.25, 0.995], axis=0) if len(amplitudes_uv) else np.ones((2, 1))
     )
     ratio = top_uv / np.maximum(rest_uv, 1e-9)
-    if ratio.max() < _BURST_RATIO:
+    if ratio.max() < least:
         raise InputError(
             f"There are no EMG bursts in {where}: the amplitude rises to {ratio.max():.1f} times "
-            f"that at rest, and {_BURST_RATIO:g} times is needed.",
+            f"that at rest, and {least:g} times is needed (onset.burst_ratio).",
             "Check that the electrodes lie over the muscle, and that it relaxes between movements. "
             "If markers give the onsets, name them with --move.",
         )
-    factors = np.where(ratio < _BURST_RATIO, _HIGHEST, np.clip(np.sqrt(ratio), _LOWEST, _HIGHEST))
+    factors = least * np.where(ratio < least, _HIGHEST, np.clip(np.sqrt(ratio) / least, _LOWEST, _HIGHEST))
     return MuscleModel(np.maximum(rest_uv, 1e-9) * factors)
 
 
@@ -96,7 +95,7 @@ def _bursts_s(protocol: TriggerProtocol, recording: Recording, signal: Signal) -
     elif muscle := find_muscle(protocol, [item.stream for item in recording.signals], recording.name):
         preset, signal, names = load_protocol("emg-trigger"), recording.signals[muscle[0]], muscle[1]
         assert isinstance(preset, EmgProtocol)
-        detector = preset
+        detector = preset.model_copy(update={"onset": protocol.onset})
     else:
         return np.empty((0, 2)), []
     try:
@@ -126,7 +125,9 @@ def _activity(detector: EmgProtocol, signal: Signal, names: Sequence[str], where
         for first, last in stretches_of(signal)
     ]
     ends, amplitudes_uv = map(np.concatenate, zip(*parts, strict=True))
-    ratio = (amplitudes_uv / fit_muscles(amplitudes_uv, where).threshold_uv).max(axis=1)
+    ratio = (amplitudes_uv / fit_muscles(amplitudes_uv, detector.onset.burst_ratio, where).threshold_uv).max(
+        axis=1
+    )
     return signal.end_time_s(ends) - detector.window_s / 2, ratio
 
 

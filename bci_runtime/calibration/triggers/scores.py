@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bci_runtime.arrays import Array
-from bci_runtime.calibration.triggers.settings import TriggerProtocol
+from bci_runtime.calibration.triggers.settings import EmgProtocol, TriggerProtocol
 
 PRE_MOVEMENT_S, TRIAL_S = 1.0, 5.125
 """At steps of 0.125 s, a trial has 41 windows, and the last 8 are pre-movement."""
@@ -83,17 +83,17 @@ def score_detections(protocol: TriggerProtocol, parts: Sequence[tuple[Labels, Ou
     shifts, each = (_SHIFTS * len(fired)).astype(int).tolist(), 1 / trials if trials else math.nan
     lucky_hits = [len(hits_and_false(protocol, labels, np.roll(fired, shift))[0]) for shift in shifts]
     lucky_trials = [correct_trials(labels, np.roll(above, shift)) for shift in shifts]
+    foresees = math.nan if isinstance(protocol, EmgProtocol) else 1.0  # a muscle shows nothing beforehand
     return DetectionScores(
         trials=trials,
         true_positive_rate=len(hits) * each,
         chance_true_positive_rate=float(np.quantile(lucky_hits, 0.95)) * each,
         false_per_min=false / rest_min(protocol, labels),
         detection_time_s=float(np.median(labels.after_s[hits])) if len(hits) else math.nan,
-        correct_trials=correct_trials(labels, above) * each,
-        chance_correct_trials=float(np.quantile(lucky_trials, 0.95)) * each,
-        window_auc=auc(
-            p_move[labels.within(-PRE_MOVEMENT_S, 0)], p_move[labels.rest & labels.within(-TRIAL_S, 0)]
-        ),
+        correct_trials=correct_trials(labels, above) * each * foresees,
+        chance_correct_trials=float(np.quantile(lucky_trials, 0.95)) * each * foresees,
+        window_auc=foresees
+        * auc(p_move[labels.within(-PRE_MOVEMENT_S, 0)], p_move[labels.rest & labels.within(-TRIAL_S, 0)]),
     )
 
 

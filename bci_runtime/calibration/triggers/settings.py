@@ -16,6 +16,8 @@ from bci_runtime.settings import Settings
 
 class OnsetSettings(Settings):
     channel: str = ""
+    burst_ratio: float = Field(default=5.0, ge=2, le=100)
+    """The least that counts as a burst, over rest. A heartbeat lifts the amplitude about threefold."""
     quiet_s: float = Field(default=2.0, ge=0.2, le=30)
     movement_s: float = Field(default=2.0, ge=0.5, le=60)
 

@@ -1,0 +1,36 @@
+"""Simulated calibration recordings, made once for each test process."""
+
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from bci_runtime import fit, read_recording
+from bci_runtime.calibration.protocol import load_protocol
+from bci_runtime.session.rehearsal import simulate_calibration
+from bci_runtime.simulation.source import person_settings
+from tests.support import PATIENT_OUTPUT
+
+SMALL_GRID = "channels=12,rate_hz=512"
+_SHORT_TRIALS = {"cues.blocks": 2, "cues.count": 15, "cues.rest_s": 5, "cues.go_s": 6, "cues.break_s": 2}
+_PEOPLE = {
+    "intention": ("self-paced,potential_uv=50", _SHORT_TRIALS),
+    "emg-trigger": ("self-paced", {}),
+    "ecog-walk": (f"ecog-walk,{SMALL_GRID}", {}),
+    "ecog-force": (f"ecog-force,{SMALL_GRID}", {"cues.count": 24}),
+}
+
+
+@cache
+def recorded(preset, more="", seed=0):
+    person, settings = _PEOPLE[preset]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "simulated.xdf"
+        simulate_calibration(
+            load_protocol(preset, settings), person_settings(f"{person},{more},seed={seed}"), path
+        )
+        return read_recording(path)
+
+
+@cache
+def fitted(preset):
+    return fit(preset, recorded(preset), settings=PATIENT_OUTPUT)
