@@ -18,11 +18,14 @@ _PEOPLE = {
     "ecog-walk": (f"ecog-walk,{SMALL_GRID}", {}),
     "ecog-force": (f"ecog-force,{SMALL_GRID}", {"cues.count": 24}),
 }
+_HALVED = {"intention": {"cues.blocks": 1}, "ecog-walk": {"cues.count": 6}, "ecog-force": {"cues.count": 12}}
 
 
 @cache
 def recorded(preset, more="", seed=0):
+    """With a seed, it is one to test on, and half as long."""
     person, settings = _PEOPLE[preset]
+    settings = settings | _HALVED.get(preset, {}) if seed else settings
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "simulated.xdf"
         simulate_calibration(

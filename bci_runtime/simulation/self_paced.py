@@ -37,7 +37,9 @@ class SelfPaced(Participant):
             self._responses += [(onset_s + _DESYNCHRONISED_S[0], 1.0), (onset_s + _DESYNCHRONISED_S[1], 0.0)]
 
     def _block(self, times_s: Array) -> Array:
-        since_s = times_s[:, None] - np.array(self.onsets_s[-2:])
+        since_s = times_s[:, None] - np.array(
+            [onset_s for onset_s in self.onsets_s if abs(onset_s - times_s[0]) < 3]
+        )
         potential, burst = (np.interp(since_s, *shape).sum(axis=1) for shape in (_POTENTIAL, _BURST))
         eeg = super()._block(times_s) + self._own.potential_uv * potential[:, None] * spread((0, 0), 1.2)
         fading = self._evoked * np.exp(-len(times_s) / self.stream.rate_hz / _RELAX_S)

@@ -158,7 +158,7 @@ def test_an_improbable_trial_is_not_trained_on_and_an_electrode_pop_fires_nothin
 
 
 def test_onsets_are_where_the_simulated_muscle_began_and_early_starts_are_no_trials():
-    person = SelfPaced(SelfPacedSettings(burst_uv=100))
+    person = SelfPaced(SelfPacedSettings(burst_uv=60))
     for second in (5, 15, 25):
         person.cue("move", second)
     tones = (Event("rest", 0), Event("move", 5), Event("rest", 12), Event("move", 25))
