@@ -10,8 +10,10 @@ CHECKS = (
     ("ruff", "format", "--check"),
     ("mypy",),
     ("lint-imports",),
-    # Most tests wait on real time, so three at once suit two cores.
-    ("pytest", "--numprocesses", "3", "--maxschedchunk", "1", *sys.argv[1:]),
+    # The tests start hundreds of processes, which may be barred from caching their bytecode.
+    ("python", "-m", "compileall", "-q", "bci_runtime", "drivers/bci_drivers"),
+    # Most tests wait on real time, so four at once suit two cores.
+    ("pytest", "--numprocesses", "4", "--maxschedchunk", "1", *sys.argv[1:]),
 )
 THOROUGH = (
     (

@@ -16,17 +16,14 @@ from bci_runtime import __version__, clock
 from bci_runtime.acquisition.intake import SourceOptions
 from bci_runtime.acquisition.ring import Block
 from bci_runtime.calibration.archive import AnyCalibration, JointCalibration, as_calibration
-from bci_runtime.calibration.ecog.calibrations import ForceCalibration
 from bci_runtime.calibration.protocol import BREAK, END, check_suits
 from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.calibration.state_settings import ForceProtocol
-from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.calibration.triggers.settings import EmgProtocol
 from bci_runtime.decoders.contract import Pose
 from bci_runtime.errors import InputError
 from bci_runtime.files import PathLike, dated_path, sha256_of
 from bci_runtime.output.devices import parse_device, the_robot, the_stimulator
-from bci_runtime.output.stimulation import StimulatorSettings
 from bci_runtime.output.supervisor import EMERGENCY, Dose, Supervisor
 from bci_runtime.recordings.xdf_writer import CUES, DECISIONS, poses_stream, states_stream
 from bci_runtime.session import decoder_process
@@ -53,6 +50,7 @@ from bci_runtime.session.messages import (
     Trip,
 )
 from bci_runtime.session.output_link import OutputLink
+from bci_runtime.session.pairing import pair
 from bci_runtime.session.status import Status
 from bci_runtime.session.tally import Tally
 
@@ -106,7 +104,7 @@ class Session(Capture):
                 f"The {'stimulator' if self._stimulator else 'robot'} cannot be armed: {NOT_ACCEPTED}.",
                 "Calibrate again. --force overrides this, and is recorded.",
             )
-        self._latch_check = self._check_stimulator(self._stimulator) if self._stimulator else None
+        self._latch_check = pair(self._states, self._stimulator, self.notes) if self._stimulator else None
         self.path = Path(out) if out else dated_path(Path("sessions"), self.calibration.subject or "session")
         self._folder = SessionFolder(self.path)
         self._folder.check_free(overwrite)
@@ -177,24 +175,6 @@ class Session(Capture):
     def _states(self) -> StateCalibration:
         assert isinstance(self.calibration, StateCalibration)
         return self.calibration
-
-    def _check_stimulator(self, stimulator: StimulatorSettings) -> LatchCheck | None:
-        if isinstance(self.calibration, TriggerCalibration) and stimulator.control != "burst":
-            raise InputError(
-                f"{self.calibration.protocol.name} fires one burst for each detection.",
-                'Use control = "burst" in the device file.',
-            )
-        if isinstance(self.calibration, ForceCalibration) and (
-            stimulator.control == "burst" or not stimulator.step_ma
-        ):
-            self.notes.append(
-                'The force scales the current only with control = "continuous", and not by a relay.'
-            )
-        if stimulator.currents_ma() != stimulator.each(stimulator.current_ma):
-            self.notes.append(f"The current is rounded down to the device's steps: {stimulator.describe()}.")
-        if stimulator.control == "unprotected":
-            self.notes.append("Control is unprotected: stimulation may hold itself on until a limit ends it.")
-        return LatchCheck(self._states, stimulator) if stimulator.control == "continuous" else None
 
     def _launch(self, doorbell: socket.socket | None) -> None:
         bell, button = socket.socketpair()

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from bci_runtime import InputError, fit, read_recording
 from bci_runtime.calibration.cues import find_cues
 from bci_runtime.calibration.examples import collect_examples
-from bci_runtime.calibration.protocol import CueSettings, Protocol, load_protocol, preset_names
+from bci_runtime.calibration.protocol import Protocol, load_protocol, preset_names
+from bci_runtime.calibration.state_settings import CueSettings
 from bci_runtime.calibration.training import folds
 from bci_runtime.calibration.verdict import Validation
 from bci_runtime.recordings.model import Event
@@ -46,7 +47,8 @@ def test_acceptance_takes_85_percent_on_enough_cues(accuracy, cues, accepted):
 )
 def test_folds_never_share_a_cue_or_overlap_a_window(simulated, count, window_s, margin):
     protocol = load_protocol("portable", {"window_s": window_s, "cues.skip_start_s": 0})
-    examples = collect_examples(protocol, [with_samples(simulated, simulated.samples[:12_000])], None, None)
+    short = with_samples(simulated, simulated.samples[:12_000])
+    examples = collect_examples(protocol, [short], short.signals, None)
     parts = folds(examples, np.ones(len(examples.cue), bool), count)
     assert (np.sum(parts, axis=0) == 1).all()
     for held_out in parts:

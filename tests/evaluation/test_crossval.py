@@ -23,7 +23,6 @@ def shuffled(recording, rng):
     return replace(recording, events=events)
 
 
-@pytest.mark.timeout(480)
 @pytest.mark.long
 @pytest.mark.timeout(600)
 def test_move_rest_reaches_its_target_on_twelve_people(real_data):

@@ -20,6 +20,7 @@ SAVED = {
     .replace("1,2", "10,2")
     .replace("2,3", "20,3")
     .encode(),
+    "dashes.txt": PLAIN.replace("knee\n", "knee\n-,-,-\n").encode(),
     "ik.mot": OPENSIM.replace(",", "\t").encode(),
     "ik.sto": OPENSIM.replace(",", "    ").encode(),
 }
@@ -41,6 +42,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, name):
         (PLAIN.replace("2.02", "1.00"), "line 4.*before the one above"),
         (PLAIN + "2.03,4.5,-7\n2.04,#REF!,-8\n", "'hip' on line 6.*no number"),
         (PLAIN.replace("2.5,", "2,5,-5"), "Line 3.*4 cells"),
+        ((PLAIN + "2.03,4,5\n").replace("1.5", "#DIV/0!"), "'hip' on line 2.*no number"),
         (PLAIN.replace("2.0", "1"), "unit of the time"),
         (PLAIN.partition("\n")[2], "does not name"),
     ],
