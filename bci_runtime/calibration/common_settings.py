@@ -38,6 +38,9 @@ class CommonSettings(Settings):
         """Whether it holds what the decoder is to predict."""
         return False
 
+    def prefers(self, stream: Stream) -> bool:
+        return bool(self.body_signal) and stream.kind.upper() == self.body_signal.upper()
+
     def own_channels(self, channels: Sequence[str], stream: Stream, where: str) -> Sequence[str]:
         """What `all` means among these."""
         return [name for name in channels if not self.bars(name)]

@@ -33,10 +33,8 @@ def choose_channels(protocol: CommonSettings, stream: Stream, where: str) -> lis
 
 def main_stream(protocol: CommonSettings, recording: Recording) -> str | None:
     """The name of the one signal of the kind that the protocol is made for, if there is such."""
-    names = [
-        s.stream.name for s in recording.signals if s.stream.kind.upper() == protocol.body_signal.upper()
-    ]
-    return names[0] if len(names) == 1 and protocol.body_signal else None
+    names = [s.stream.name for s in recording.signals if protocol.prefers(s.stream)]
+    return names[0] if len(names) == 1 else None
 
 
 def stretches_of(signal: Signal) -> list[tuple[int, int]]:

@@ -117,6 +117,7 @@ class EcogProtocol(StateProtocol):
     body_signal: ClassVar[str] = "ECoG"
 
     targets: TargetSettings = TargetSettings()
+    sensor: Literal["auto", "as-is", "negated"] = "auto"
 
     def bars(self, channel: str) -> bool:
         sensors = [*self.targets.joints, *self.targets.sync[:1], *LEG_JOINTS]

@@ -138,6 +138,7 @@ def calibration_from(
     pair = {"thresholds": asdict(calibration.thresholds) | given} if given else {}
     protocol = calibration.protocol.changed(changes | pair)
     _refuse_fixed([key for key in changes if not key.startswith(_LIVE_SETTINGS) and key not in _LIVE_CUES])
+    _refuse_fixed([key for key in changes if key.startswith("onset.") and calibration.body_signal == "EMG"])
     calibration = calibration.with_protocol(protocol)
     return calibration.with_thresholds(**protocol.thresholds.model_dump()) if given else calibration
 

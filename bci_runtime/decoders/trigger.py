@@ -16,6 +16,8 @@ from bci_runtime.decoders.two_state import Intake, StateDecoder
 from bci_runtime.dsp.front_end import Tick
 from bci_runtime.settings import Settings
 
+_AFTER_ARTIFACT_S = 4.0  # for the slow filter's tail to pass
+
 
 class TriggerSettings(Settings):
     on_s: float = Field(default=2.0, ge=0.2, le=60)
@@ -29,7 +31,7 @@ class IntentionModel:
     weights: Array
     bias: Array
     limits: Array
-    """A window with a feature that is larger is an artifact, and no intention."""
+    """A window with a feature that is larger is an artifact. Its P(move), and no other's, is 0."""
 
     def p_move(self, measures: Array) -> Array:
         log_odds = np.clip(measures @ self.weights + self.bias, -LOG_ODDS_LIMIT, LOG_ODDS_LIMIT)
@@ -67,7 +69,7 @@ class TriggerDecoder(StateDecoder):
     ) -> None:
         super().__init__(intake, thresholds)
         self._model, self._on, self._period = model, round(timing.on_s * rate_hz), period(timing, rate_hz)
-        self._ready_at = 0
+        self._ready_at, self._after_artifact = 0, round(_AFTER_ARTIFACT_S * rate_hz)
         self._forget()
 
     def hold(self) -> None:
@@ -83,22 +85,31 @@ class TriggerDecoder(StateDecoder):
         if measure is None:
             self._forget()
             return Decision(seq, sample, State.REST, math.nan)
-        if sample < self._front_end.blank_until + self._front_end.settling:
+        blind = sample < self._front_end.blank_until + self._front_end.settling
+        if not blind and not (p_move := float(self._model.p_move(measure[None])[0])):
+            self._calm_at = sample + self._after_artifact
+        if blind or sample < self._calm_at:
             p_move, self._level = 0.0, State.MOVE
         else:
-            p_move, before = float(self._model.p_move(measure[None])[0]), self._level
+            before = self._level
             self._level = self.thresholds.next_state(before, p_move)
             if self._level > before and sample >= self._ready_at:
                 self._on_until, self._ready_at = sample + self._on, sample + self._period
         return Decision(seq, sample, State(sample < self._on_until), p_move)
 
     def _forget(self) -> None:
-        self._level, self._on_until = State.MOVE, 0
+        self._level, self._on_until, self._calm_at = State.MOVE, 0, 0
 
 
 def period(timing: TriggerSettings, rate_hz: float) -> int:
     """The fewest samples from one detection to the next."""
     return round((timing.on_s + timing.refractory_s) * rate_hz)
+
+
+def after_artifact(ends: Array, p_move: Array, fresh: Array, rate_hz: float) -> Array:
+    """The rows that a `TriggerDecoder` passes over."""
+    latest, started = (np.maximum.accumulate(np.where(each, ends, -np.inf)) for each in (p_move == 0, fresh))
+    return np.asarray((ends < latest + round(_AFTER_ARTIFACT_S * rate_hz)) & (latest >= started))
 
 
 def detections(ends: Array, p_move: Array, fresh: Array, thresholds: Thresholds, apart: int) -> Array:

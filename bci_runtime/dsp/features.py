@@ -11,6 +11,7 @@ from bci_runtime.dsp.filters import Filter, FilterSettings, check_below_nyquist
 from bci_runtime.settings import Settings
 
 Band = tuple[float, float]
+Chain = tuple[FilterSettings, ...]
 _TINY = 1e-12  # keeps logarithms finite
 
 
@@ -20,6 +21,8 @@ class FeatureSettings(Settings):
     order: int = Field(default=2, ge=1, le=10)
     bin_hz: float = Field(default=2.0, ge=0.5)
     log: bool = True
+    relative: bool = False
+    """Takes their mean from log powers, so that the amplifier's gain does not count."""
     shrinkage: float = Field(default=1e-3, gt=0, le=1)
     cap_bands: bool = False
     """Whether a fit may cut the bands to what the sampling rate holds."""
@@ -50,12 +53,14 @@ class FeatureSettings(Settings):
             for edges in pairwise(np.linspace(low, high, max(1, int((high - low) / self.bin_hz + 1e-9)) + 1))
         ]
 
-    def bank(self) -> list[tuple[FilterSettings, ...]]:
+    def bank(self, stop_bands: Chain = ()) -> list[Chain]:
         """The filters behind each band. A spectrum needs none, and the slow potentials come first."""
-        bands: list[tuple[FilterSettings, ...]] = [
+        bands: list[Chain] = [
             (FilterSettings(kind="bandpass", low_hz=low, high_hz=high, order=self.order),)
             for low, high in self.bands_hz
         ]
+        if self.kind == "median_amplitude":  # stop bands ring after a spike, so the quieter of the two counts
+            return [*bands, *((*stop_bands, *band) for band in bands)]
         return [] if self.kind == "spectrum" else [self.slow] * (self.kind == "potentials") + bands
 
     def neutral(self, channels: int) -> Array:
@@ -69,9 +74,11 @@ class FeatureSettings(Settings):
 class Features:
     """`split` runs on every chunk as it arrives; `measure` is all that is left when a decision is due."""
 
-    def __init__(self, settings: FeatureSettings, rate_hz: float, window: int) -> None:
+    def __init__(
+        self, settings: FeatureSettings, rate_hz: float, window: int, stop_bands: Chain = ()
+    ) -> None:
         self._settings = settings
-        self._bank = [Filter(chain, rate_hz) for chain in settings.bank()]
+        self._bank = [Filter(chain, rate_hz) for chain in settings.bank(stop_bands)]
         self._slow_at = window - 1 - np.arange(settings.slow_points) * window // settings.slow_points
         if settings.kind == "spectrum":
             self._taper = np.hanning(window)
@@ -97,7 +104,8 @@ class Features:
             return _shrunk_covariances(window, self._settings.shrinkage)
         if self._settings.kind == "median_amplitude":
             middle = window.shape[-1] // 2
-            return np.partition(np.abs(window), middle, axis=-1)[..., middle].ravel()
+            medians = np.partition(np.abs(window), middle, axis=-1)[..., middle]
+            return np.asarray(medians.reshape(2, -1).min(axis=0))
         if self._settings.kind == "potentials":
             parts = [
                 window[0][:, self._slow_at].ravel(),
@@ -111,7 +119,10 @@ class Features:
         else:
             centred = window[0] - window[0].mean(axis=-1, keepdims=True)
             power = self._bins @ (np.abs(np.fft.rfft(centred * self._taper, self._points)) ** 2).T
-        return np.ravel(np.log(power + _TINY) if self._settings.log else power)
+        if not self._settings.log:
+            return np.ravel(power)
+        logs = np.log(power + _TINY).ravel()
+        return np.asarray(logs - logs.mean() * self._settings.relative)
 
 
 def _shrunk_covariances(window: Array, shrinkage: float) -> Array:

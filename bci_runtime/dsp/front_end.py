@@ -49,6 +49,10 @@ class FrontEndSettings(Settings):
             for hz in sorted(lines_hz)
         )
 
+    def shared_stop_bands(self, rate_hz: float) -> tuple[FilterSettings, ...]:
+        """Those ahead of all bands. An amplitude is measured both with and without them."""
+        return () if self.features.kind == "median_amplitude" else self.stop_bands(rate_hz)
+
     def bridge(self, rate_hz: float, rms_uv: Array) -> Bridge | None:
         return Bridge(delay, rms_uv) if (delay := round(self.bridge_s * rate_hz)) else None
 
@@ -82,13 +86,13 @@ class FrontEnd:
         self._step_s, self._rate_hz = settings.step_s, rate_hz
         self._bad = BadRows(channels, rate_hz)
         self._stages: list[Cleaner | Filter] = [Filter(stage, rate_hz) for stage in settings.stages]
-        if stop_bands := settings.stop_bands(rate_hz):
+        if stop_bands := settings.shared_stop_bands(rate_hz):
             self._stages.append(Filter(stop_bands, rate_hz))
         self._bridge = settings.bridge(rate_hz, np.full(channels, np.inf) if rms_uv is None else rms_uv)
         if cleaning and cleaning.settings.active:
             self._stages.insert(0, cleaning.cleaner())
             channels = len(cleaning.outputs)
-        self._features = Features(settings.features, rate_hz, self.window)
+        self._features = Features(settings.features, rate_hz, self.window, settings.stop_bands(rate_hz))
         bands = len(self._features.split(np.empty((0, channels))))
         self._buffer = np.zeros((bands, channels, 2 * self.window))
         self._filled = self.window

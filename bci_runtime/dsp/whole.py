@@ -34,8 +34,11 @@ def measure_whole(
         piece = np.concatenate(
             [cleaner.process(piece[at : at + _BLOCK]) for at in range(0, len(piece), _BLOCK)]
         )
-        piece = filtered((*settings.stages, *settings.stop_bands(rate_hz)), piece)
-        bands = np.stack([filtered(chain, piece).T for chain in settings.features.bank()] or [piece.T])
+        piece = filtered((*settings.stages, *settings.shared_stop_bands(rate_hz)), piece)
+        bands = np.stack(
+            [filtered(chain, piece).T for chain in settings.features.bank(settings.stop_bands(rate_hz))]
+            or [piece.T]
+        )
         for at in due[(due >= start + settling) & (due <= end)] - start:
             ends.append(first + start + at)
             measures.append(features.measure(bands[..., at - window : at]))

@@ -81,7 +81,9 @@ def evaluate(
     if hemispheres or (zero_phase and not isinstance(protocol, IntentionProtocol)):
         raise InputError(
             f"{protocol.name} has no {'--hemispheres' if hemispheres else '--zero-phase'}.",
-            "Leave it out. For one hemisphere, name its electrodes with --channels.",
+            "Name one side's electrodes with --channels."
+            if hemispheres
+            else "It is causal only; leave that out.",
         )
     if isinstance(protocol, TriggerProtocol):
         return evaluate_trigger(Trials(protocol, loaded, signals), _distinct_names(loaded), progress)

@@ -47,11 +47,11 @@ def _scores(
 ) -> dict[str, float]:
     times_s = signal.times_s[trace.sample - 1]
     if isinstance(calibration, ForceCalibration):
-        force = measured_force(calibration.protocol.targets, recording, signal, given).at(times_s)[:, 0]
+        force = measured_force(calibration.protocol, recording, signal, given).at(times_s)[:, 0]
         return asdict(score_force(trace.values[FORCE], force, float(np.ptp(calibration.model.span))))
     if isinstance(calibration, WalkCalibration):
         protocol = calibration.protocol
-        strides = measured_strides(protocol.targets, recording, signal, given)(times_s)
+        strides = measured_strides(protocol, recording, signal, given)(times_s)
         return score_strides(
             trace.values[SWING], trace.values[STRIDE_HZ], strides, protocol.step_s, protocol.stride.memory_s
         )

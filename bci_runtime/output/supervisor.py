@@ -85,7 +85,11 @@ class Supervisor:
     Times are arguments. Each input first lets time pass, so news that comes late cannot hide a lapse.
     """
 
-    def __init__(self, settings: OutputSettings, step_s: float | None, dose: Dose | None = None) -> None:
+    def __init__(
+        self, settings: OutputSettings, step_s: float | None, dose: Dose | None = None, once: bool = False
+    ) -> None:
+        """With `once`, a decision to move counts only as it begins, so that none is served late."""
+        self._once, self._moved = once, False
         self.step_s = step_s or 0.0
         self.ttl_s = self.step_s + settings.grace_s
         self.mode = Mode.DISARMED if dose else Mode.ARMED
@@ -113,7 +117,8 @@ class Supervisor:
         self._asked = 1 - (1 - self._dose.min_level) * (1 - (min(share, 1.0) if share > 0 else 0.0))
         self._doubts["decision"] = self._judge(math.isfinite(p_move), timestamp, now)
         self._due[STALE] = now + self.ttl_s
-        self._wanted = move and not self._hold
+        late = self._once and self.mode is not Mode.ACTIVE and bool(self._moved or self._obstacle(now))
+        self._wanted, self._moved = move and not (self._hold or late), move
         self._cut_offs *= move
 
     def signal(self, trusted: bool, timestamp: float, now: float) -> None:

@@ -90,7 +90,7 @@ def _first_row_of_numbers(rows: Sequence[tuple[int, list[str]]], path: Path) -> 
     widths = [len(cells) for _, cells in rows[-20:]]
     for index, (_, cells) in enumerate(rows):
         if words[index] <= usual and any(map(_is_number, cells)) and len(cells) >= np.median(widths) / 2:
-            damaged = index > 1 and 2 * words[index - 1] < len(cells) == words[index - 2]
+            damaged = index > 1 and 0 < 2 * words[index - 1] < len(cells) == words[index - 2]
             return index - damaged  # or it would pass for the names
     raise InputError(f"{path} holds no rows of numbers.", "Save it with a row of names, then one per sample.")
 

@@ -14,7 +14,7 @@ from bci_runtime.calibration.settling import within_the_rate
 from bci_runtime.calibration.signals import choose_channels
 from bci_runtime.calibration.state_settings import ForceProtocol, StateProtocol, WalkProtocol
 from bci_runtime.calibration.triggers.onsets import find_muscle
-from bci_runtime.calibration.triggers.settings import IntentionProtocol
+from bci_runtime.calibration.triggers.settings import IntentionProtocol, TriggerProtocol
 from bci_runtime.dsp.front_end import FrontEnd
 from bci_runtime.errors import InputError
 from bci_runtime.files import check_writable
@@ -34,6 +34,13 @@ class CuedRecording(Capture):
     ) -> None:
         """With `joints_elsewhere`, another program records the kinematics."""
         check_writable(path, overwrite)
+        if (
+            isinstance(protocol, TriggerProtocol)
+            and protocol.cues.blocks * protocol.cues.count < protocol.fewest_trials
+        ):
+            raise InputError(
+                f"{protocol.name} needs {protocol.fewest_trials} trials.", "Raise cues.count or cues.blocks."
+            )
         super().__init__(options, calibration_plan(protocol))
         self._protocol, self._path, self._overwrite = protocol, path, overwrite
         self._joints_elsewhere = joints_elsewhere
@@ -44,8 +51,9 @@ class CuedRecording(Capture):
         return self._player.finished
 
     def _choose(self) -> tuple[int, list[int]]:
-        """The first signal. What would make the fit fail is found now, before the participant's effort."""
-        index, stream = next((i, stream) for i, stream in enumerate(self.streams) if not stream.is_markers)
+        """What would make the fit fail is found now, before the participant's effort."""
+        signals = [(index, stream) for index, stream in enumerate(self.streams) if not stream.is_markers]
+        index, stream = max(signals, key=lambda item: self._protocol.prefers(item[1]))
         channels = choose_channels(self._protocol, stream, f"The signal '{stream.name}'")
         if stream.kind.upper() != "EMG":
             self._protocol.artifacts.helper_channels(stream.channels, f"The signal '{stream.name}'")

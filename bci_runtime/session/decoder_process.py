@@ -64,8 +64,10 @@ class _Decoding:
         self._blind: int | None = None
         if stimulator and stimulator.control == "burst" and isinstance(calibration, StateCalibration):
             blind_s = stimulator.settle_s + calibration.protocol.memory_s
-            if isinstance(calibration, TriggerCalibration):  # or a detection's burst could come late
-                blind_s = max(blind_s, stimulator.min_rest_s + 2 * MARGIN_S)
+            if isinstance(calibration, TriggerCalibration):
+                blind_s = max(
+                    blind_s, calibration.protocol.trigger.refractory_s, stimulator.min_rest_s + 2 * MARGIN_S
+                )
             self._blind = round(blind_s * stream.rate_hz)
         self._bridges = isinstance(calibration, StateCalibration) and calibration.protocol.bridge_s > 0
         self._pulses = pulses

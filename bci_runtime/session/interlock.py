@@ -25,6 +25,7 @@ class Interlock:
         self._calibration, self._monitor, self._columns, self._force = calibration, monitor, columns, force
         self._artifact_until = -math.inf
         self.doubts: list[str] = []
+        self.resting: Callable[[], bool] = lambda: True
         self.wild: Callable[[], str] = str
         """What else speaks against the calibration, and against the decoder's present output."""
         stages, names = calibration.protocol.artifacts, monitor.stream.channels
@@ -77,6 +78,7 @@ class Interlock:
             NOT_ACCEPTED * (not self._calibration.accepted),
             "the calibration was made on simulated data" * invented,
             self.amplitude_mismatch(),
+            "the decoder says move" * (not self.resting()),
             *self.doubts,
         ]
         doubts = tuple(filter(None, objections))

@@ -19,6 +19,7 @@ from bci_runtime.calibration.archive import AnyCalibration, JointCalibration, as
 from bci_runtime.calibration.protocol import BREAK, END, check_suits
 from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.calibration.state_settings import ForceProtocol
+from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.calibration.triggers.settings import EmgProtocol
 from bci_runtime.decoders.contract import Pose
 from bci_runtime.errors import InputError
@@ -213,10 +214,13 @@ class Session(Capture):
         if self._joints:
             self._joints.attach(self.streams, self._rings, self._main)
         self._step_s = self.calibration.protocol.step_s / min(1.0, self.stream.speed)
-        self._output.send(Supervisor(self.calibration.protocol.output, self._step_s, self._dose))
+        once = isinstance(self.calibration, TriggerCalibration)
+        self._output.send(Supervisor(self.calibration.protocol.output, self._step_s, self._dose, once))
         self._interlock = Interlock(self.calibration, self._monitors[self._main], self._columns, self._force)
         if self._joints:
             self._interlock.doubts, self._interlock.wild = self._joints.doubts, self._joints.wild
+        elif self.calibration.body_signal == "ECoG":  # a little noise on an electrode passes for gamma
+            self._interlock.resting = self._tally.resting
         check = partial(self._check_for_a_latch, self._latch_check) if self._latch_check else None
         stimulates = self._stimulator is not None
         self._control = (

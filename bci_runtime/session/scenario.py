@@ -8,7 +8,7 @@ from bci_runtime.calibration.archive import AnyCalibration
 from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.calibration.protocol import AnyProtocol, Protocol
 from bci_runtime.calibration.state_settings import ForceProtocol, WalkProtocol
-from bci_runtime.calibration.triggers.settings import EmgProtocol, IntentionProtocol
+from bci_runtime.calibration.triggers.settings import EmgProtocol, IntentionProtocol, TriggerProtocol
 from bci_runtime.errors import InputError
 from bci_runtime.output.contract import Emulator
 from bci_runtime.session import rehearsal
@@ -26,7 +26,7 @@ _CASTS: dict[type, tuple[str, str, float]] = {  # the participant, the device, a
     ForceProtocol: (f"ecog-force,{_SMALL_GRID}", "fes", 23),
 }
 _SHAKEN = "link_uv=0,step_artifact_uv=30"
-_CYTON_S, _BLOCKS = 35.0, 2
+_CYTON_S, _SELF_PACED_S, _BLOCKS = 35.0, 27.0, 2
 
 
 class Scenario:
@@ -79,6 +79,8 @@ class Scenario:
         if self._by_cyton and isinstance(person, ParticipantSettings):
             return rehearsal.simulated_therapy(calibration, person, duration_s or _CYTON_S, out, device)
         duration_s = duration_s or self._duration_s
+        if isinstance(self.protocol, TriggerProtocol):  # a cue must outlast the participant's wait
+            duration_s = max(duration_s, _SELF_PACED_S)
         if self._device == "fes":
             return rehearsal.simulated_stimulation(
                 calibration, f"sim:{self._source},ankle=true", duration_s, out, device

@@ -19,7 +19,7 @@ from bci_runtime.recordings.model import Event, Stream
 from bci_runtime.recordings.xdf_writer import CUES
 from bci_runtime.session.messages import Commanded, Decided
 
-_HISTORY = 240
+_HISTORY, _RESTING = 240, 10
 
 
 class Tally:
@@ -52,6 +52,9 @@ class Tally:
         if math.isfinite(command.latency_s):
             self.latencies_s.append(command.latency_s)
         self._command = command
+
+    def resting(self) -> bool:
+        return not any(decision.state for decision in self.decided[-_RESTING:])
 
     def history(self, step_s: float) -> list[float]:
         """P(move) over the last minute, about four times a second."""

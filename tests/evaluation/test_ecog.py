@@ -7,6 +7,8 @@ import pytest
 from scipy import signal
 
 from bci_runtime import InputError, decode, evaluate, fit, load_calibration, read_recording
+from bci_runtime.calibration.ecog.sensors import measured_strides
+from bci_runtime.calibration.protocol import load_protocol
 from tests.people import fitted, recorded
 from tests.walking import table, with_eeg
 
@@ -96,3 +98,33 @@ def test_a_low_rate_cuts_the_gamma_band_and_says_so_or_is_refused():
     )
     with pytest.raises(InputError, match=r"128 Hz holds too little of the band 40-200 Hz.*at 134 Hz"):
         fit("ecog-force", recorded("ecog-force", "rate_hz=128"))
+
+
+@pytest.mark.parametrize("preset", ["ecog-walk", "ecog-force"])
+def test_the_amplifiers_gain_changes_no_decision(preset):
+    samples, decoder = recorded(preset, seed=1).samples[:5000].astype(float), fitted(preset).decoder
+    usual, louder = ([d.row for d in decoder().process(gain * samples[:, :12])] for gain in (1, 1.5))
+    np.testing.assert_allclose(usual, louder, atol=1e-6)
+
+
+def test_a_sensor_that_counts_the_other_way_is_noticed_and_can_be_negated():
+    grips = recorded("ecog-force")
+    upside_down = with_eeg(grips, grips.samples * np.append(np.ones(12), -1))
+    for recording in (upside_down, replace(upside_down, events=())):
+        with pytest.raises(InputError, match=r"seems to fall with effort.*sensor=negated"):
+            fit("ecog-force", recording)
+    negated = fit("ecog-force", upside_down, settings={"sensor": "negated"})
+    np.testing.assert_allclose(negated.model.weights, fitted("ecog-force").model.weights, atol=1e-9)
+
+
+def test_real_strides_are_counted_and_an_upside_down_hip_is_noticed(real_data):
+    angles, protocol = read_recording(real_data / "gait_emg/walk36/ik.sto"), load_protocol("ecog-walk")
+    strides = measured_strides(protocol, angles, angles.signal(), None)(angles.signal().times_s)
+    hip = angles.samples[:, angles.channels.index("hip_flexion_r")]
+    assert np.nanmax(strides) - np.nanmin(strides) == pytest.approx(
+        np.sum(np.diff(1 * (hip > hip.mean())) > 0), abs=3
+    )
+    assert np.mean(np.gradient(hip)[(strides % 1 > 0.62) & (strides % 1 < 0.8)] > 0) > 0.95
+    flipped = with_eeg(angles, -angles.samples)
+    with pytest.raises(InputError, match="as if extension were positive"):
+        measured_strides(protocol, flipped, flipped.signal(), None)

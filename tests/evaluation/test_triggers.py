@@ -19,6 +19,7 @@ from bci_runtime.recordings.model import Event
 from bci_runtime.simulation.self_paced import SelfPaced, SelfPacedSettings
 from tests.people import fitted, recorded
 from tests.support import with_samples
+from tests.walking import table
 
 
 @pytest.fixture(scope="module")
@@ -226,3 +227,44 @@ def test_the_scores_are_those_of_arithmetic():
 def test_what_cannot_be_fitted_says_why(preset, person, arguments, message):
     with pytest.raises(InputError, match=message):
         fit(preset, recorded("emg-trigger", person), **arguments)
+
+
+@pytest.mark.parametrize(
+    ("preset", "column", "disturbance", "most"),
+    [
+        ("emg-trigger", 9, [500.0], 0),
+        ("intention", 4, -200 * np.exp(-np.arange(500) / 75), 0.1),
+        ("intention", 4, -1000 * np.exp(-np.arange(500) / 75), 0.1),
+    ],
+)
+def test_spikes_and_electrode_pops_in_real_rest_seldom_fire(
+    real, bursts_s, preset, column, disturbance, most
+):
+    samples, at_s = real.samples.copy(), (bursts_s[:-1] + 4.5)[np.diff(bursts_s) > 9]
+    for start in np.rint(250 * at_s).astype(int):
+        samples[start : start + len(disturbance), column] += disturbance
+    after_s = fired_s(decode(fit(preset, real), with_samples(real, samples)))[:, None] - at_s
+    assert ((after_s > 0) & (after_s < 3)).any(axis=0).mean() <= most
+
+
+def test_time_without_emg_is_no_rest_and_trials_that_bad_data_hid_are_misses(real):
+    samples = real.samples.copy()
+    samples[250 * 330 :, 9] = np.nan
+    calibration = fit("intention", with_samples(real, samples))
+    assert (calibration.accepted, "220 s have no usable EMG" in "".join(calibration.notes)) == (True, True)
+    samples = real.samples.copy()
+    samples[[round(250 * (event.time_s - 1.2)) for event in real.events[::2]], 0] = np.nan
+    scores = decode(fit("intention", real, move="onset"), with_samples(real, samples)).scores
+    assert (scores["trials"], scores["true_positive_rate"] <= 0.5) == (50, True)
+
+
+@pytest.mark.parametrize("preset", ["intention", "emg-trigger"])
+def test_the_muscle_may_be_in_a_second_stream_beside_a_dead_one(real, preset):
+    eeg = real.signal()
+    brain = replace(
+        eeg, samples=eeg.samples[:, :9], stream=replace(eeg.stream, channels=real.channels[:9], units=())
+    )
+    muscles = table(
+        {"EMG1": np.repeat(eeg.samples[:, 9], 2), "EMG2": np.zeros(2 * len(eeg.samples))}, 500, kind="ExG"
+    )
+    assert fit(preset, replace(real, signals=(brain, *muscles.signals))).validation.trials == 56

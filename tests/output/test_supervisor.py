@@ -286,3 +286,14 @@ def test_a_graded_level_stays_in_its_range_and_rises_no_faster_than_the_ramp(sha
     assert max(after - before for before, after in pairwise(levels)) <= 0.03 / 0.5 + 1e-9
     assert 0.4 - 1e-9 <= min(levels[11:]) <= max(levels) <= 1
     assert levels[-1] == pytest.approx(1 if burst_s else 0.7)
+
+
+def test_a_detection_is_served_at_once_or_not_at_all():
+    supervisor, ons = Supervisor(OutputSettings(), 0.1, Dose(), once=True), []
+    for step, move in enumerate([0, 1, 1, 1, 0, 1, 1, 0]):
+        supervisor.recorded(now := step / 10)
+        supervisor.decide(bool(move), 0.5, now, now)
+        if step == 1:
+            assert not supervisor.arm(0, now)
+        ons.append(supervisor.verdict(now).on)
+    assert ons == [0, 0, 0, 0, 0, 1, 1, 0]

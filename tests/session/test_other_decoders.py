@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bci_runtime import InputError, Session, decode, fit, read_recording, verify
+from bci_runtime import BciError, InputError, Session, decode, fit, read_recording, verify
 from tests.people import SMALL_GRID, fitted
 from tests.support import PATIENT, PATIENT_OUTPUT, device_file, emulator, events, unique, until, xdf_streams
 
@@ -120,3 +120,15 @@ def test_calibrate_and_evaluate_from_the_command_line(bci, preset, person, chang
     assert all(
         word in bci("evaluate", preset, "p.xdf").stdout for word in ("all, causal", "chance", "simulated")
     )
+
+
+def test_ecog_is_not_armed_while_its_decoder_says_move(tmp_path):
+    with emulator("p24") as stimulator, pytest.raises(BciError, match="the decoder says move"):
+        Session(
+            fitted("ecog-walk").with_thresholds(1e-9, 1e-9),
+            f"sim:ecog-walk,{SMALL_GRID}",
+            device_file(tmp_path, "p24", stimulator.address),
+            out=tmp_path / "s",
+            arm=True,
+        ).run()
+    assert not stimulator.changes

@@ -47,9 +47,7 @@ class Grips:
         given: Sequence[Given],
         progress: Progress | None,
     ) -> None:
-        sensors = [
-            measured_force(protocol.targets, *each) for each in zip(recordings, signals, given, strict=True)
-        ]
+        sensors = [measured_force(protocol, *each) for each in zip(recordings, signals, given, strict=True)]
         self.protocol = protocol.changed({"targets.joints": sensors[0].joints})
         self._recordings, self.signals = recordings, signals
         self.rows = rows = self._measure((-1, 0, 0), progress)

@@ -41,15 +41,12 @@ class Strides:
         self.notes: tuple[str, ...] = ()
         try:
             self._counts = [
-                measured_strides(protocol.targets, *each)
-                for each in zip(recordings, signals, given, strict=True)
+                measured_strides(protocol, *each) for each in zip(recordings, signals, given, strict=True)
             ]
         except InputError as error:
             if any(given) or protocol.targets.joints:
                 raise
-            self.notes = (
-                f"{_WITHOUT} They need a hip's angle, from a second source or --targets. {error.cause}",
-            )
+            self.notes = (f"{_WITHOUT} They need a hip's angle, from a second source or --targets. {error}",)
 
     def at(self, recording: int, ends: Array) -> Array:
         times_s = self._signals[recording].times_s[ends - 1]

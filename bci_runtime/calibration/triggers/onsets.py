@@ -10,7 +10,7 @@ from bci_runtime.calibration.channel_names import MUSCLE
 from bci_runtime.calibration.cues import check_present
 from bci_runtime.calibration.protocol import BREAK, END, load_protocol
 from bci_runtime.calibration.settling import within_the_rate
-from bci_runtime.calibration.signals import choose_channels, columns_of, stretches_of
+from bci_runtime.calibration.signals import channels_and_inputs, choose_channels, columns_of, stretches_of
 from bci_runtime.calibration.triggers.settings import EmgProtocol, TriggerProtocol
 from bci_runtime.decoders.trigger import MuscleModel
 from bci_runtime.dsp.bad_data import runs
@@ -22,6 +22,7 @@ from bci_runtime.recordings.model import Recording, Signal, Stream
 
 _LOWEST, _HIGHEST = 0.8, 1.2  # of onset.burst_ratio
 _RISE_S, _AFTER_S, _NEAR_S = 0.5, 1.0, 1.0
+_GAP_S, _TELL_FROM_S = 0.3, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ def find_muscle(
 
 def find_movements(protocol: TriggerProtocol, recording: Recording, signal: Signal) -> Movements:
     check_present([recording], protocol.cues.move, "Name the onsets' markers with --move.")
-    bursts_s, notes = _bursts_s(protocol, recording, signal)
+    bursts_s, unseen_s, notes = _bursts_s(protocol, recording, signal)
     if protocol.cues.move:
         marks = [event for event in recording.events if event.label in protocol.cues.move]
         marked_s = np.array(
@@ -82,14 +83,24 @@ def find_movements(protocol: TriggerProtocol, recording: Recording, signal: Sign
         onsets_s, busy_s = np.unique(marked_s[:, 0]), np.vstack([marked_s, bursts_s])
         notes += _disagreement(onsets_s, bursts_s[:, 0]) if len(bursts_s) else []
     else:
-        onsets_s, busy_s = bursts_s[:, 0], bursts_s
+        onsets_s, busy_s = bursts_s[:, 0], np.vstack([bursts_s, unseen_s])
+        lacking_s = float(np.sum(unseen_s[:, 1] - unseen_s[:, 0]))
+        notes += [f"{lacking_s:.0f} s have no usable EMG, and do not count as rest."] * (
+            lacking_s > _TELL_FROM_S
+        )
     cued, breaks_s = _against_the_cues(protocol, recording, onsets_s)
     notes += [f"{np.sum(~cued)} movement(s) began before their tone, and are no trials."] * (not cued.all())
     return Movements(onsets_s[cued], np.vstack([busy_s, breaks_s]), tuple(notes))
 
 
-def _bursts_s(protocol: TriggerProtocol, recording: Recording, signal: Signal) -> tuple[Array, list[str]]:
-    """As `emg-trigger` finds them, each traced back to its foot. Steps in a row are one movement."""
+def _bursts_s(
+    protocol: TriggerProtocol, recording: Recording, signal: Signal
+) -> tuple[Array, Array, list[str]]:
+    """As `emg-trigger` finds them, each traced back to its foot; and where the EMG is missing.
+
+    Steps in a row are one movement.
+    """
+    whole_s = signal.times_s[[0, -1]]
     if isinstance(protocol, EmgProtocol):
         detector, names = protocol, choose_channels(protocol, signal.stream, recording.name)
     elif muscle := find_muscle(protocol, [item.stream for item in recording.signals], recording.name):
@@ -97,13 +108,14 @@ def _bursts_s(protocol: TriggerProtocol, recording: Recording, signal: Signal) -
         assert isinstance(preset, EmgProtocol)
         detector = preset.model_copy(update={"onset": protocol.onset})
     else:
-        return np.empty((0, 2)), []
+        return np.empty((0, 2)), np.empty((0, 2)), []
     try:
+        names, _, dead = channels_and_inputs(detector, names, [signal])
         times_s, ratio = _activity(detector, signal, names, f"{listing(names)} of {recording.name}")
     except InputError:
         if not protocol.cues.move or protocol.onset.channel:
             raise
-        return np.empty((0, 2)), []
+        return np.empty((0, 2)), np.empty((0, 2)), []
     spans: list[list[float]] = []
     for start, end in runs(ratio > 0.5):
         if len(crossed := np.flatnonzero(ratio[start:end] > 1)):
@@ -112,7 +124,13 @@ def _bursts_s(protocol: TriggerProtocol, recording: Recording, signal: Signal) -
                 spans.append([onset_s, 0.0])
             spans[-1][1] = times_s[end - 1]
     bursts_s = np.array(spans).reshape(-1, 2) + np.array([0, _AFTER_S])
-    return bursts_s, [f"{len(spans)} EMG burst(s) were found in {listing(names)} of {recording.name}."]
+    edges_s = np.concatenate([whole_s[:1], times_s, whole_s[1:]])
+    unseen_s = np.column_stack([edges_s[:-1], edges_s[1:]])[np.diff(edges_s) > _GAP_S]
+    return (
+        bursts_s,
+        unseen_s,
+        [*dead, f"{len(spans)} EMG burst(s) were found in {listing(names)} of {recording.name}."],
+    )
 
 
 def _activity(detector: EmgProtocol, signal: Signal, names: Sequence[str], where: str) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from bci_runtime.calibration.triggers.settings import EmgProtocol, TriggerProtoc
 
 PRE_MOVEMENT_S, TRIAL_S = 1.0, 5.125
 """At steps of 0.125 s, a trial has 41 windows, and the last 8 are pre-movement."""
+_OWN_S = 60.0
 _SHIFTS = np.linspace(0.05, 0.95, 199)
 
 
@@ -78,7 +79,7 @@ def score_detections(protocol: TriggerProtocol, parts: Sequence[tuple[Labels, Ou
     """Pooled. Chance is the 95th percentile when the decoder's output is turned round in time."""
     labels = Labels(*map(np.concatenate, zip(*(part[0] for part in parts), strict=True)))
     p_move, above, fired = map(np.concatenate, zip(*(part[1] for part in parts), strict=True))
-    trials = len(labels.trials(_timely(protocol, labels)))
+    trials = len(labels.trials(labels.within(-_OWN_S, _OWN_S)))  # one that bad data hid is a miss
     hits, false = hits_and_false(protocol, labels, fired)
     shifts, each = (_SHIFTS * len(fired)).astype(int).tolist(), 1 / trials if trials else math.nan
     lucky_hits = [len(hits_and_false(protocol, labels, np.roll(fired, shift))[0]) for shift in shifts]

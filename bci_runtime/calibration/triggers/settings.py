@@ -51,11 +51,16 @@ class EmgProtocol(TriggerProtocol):
     feature_kind: ClassVar[str] = "median_amplitude"
     fewest_trials: ClassVar[int] = 5
 
+    def prefers(self, stream: Stream) -> bool:
+        if named := [self.onset.channel] * bool(self.onset.channel) if self.all_channels else self.channels:
+            return bool(present(named, stream.channels))
+        return super().prefers(stream) or any(map(MUSCLE.search, stream.channels))
+
     def own_channels(self, channels: Sequence[str], stream: Stream, where: str) -> Sequence[str]:
         if self.onset.channel:
             return [self.onset.channel]
-        named = [name for name in channels if MUSCLE.search(name)]
-        if not (named or stream.kind.upper() == "EMG" or len(channels) == 1):
+        named = [name for name in channels if MUSCLE.search(name) or stream.kind.upper() == "EMG"]
+        if not (named or len(channels) == 1):
             raise InputError(
                 f"It is not clear which channels of {where} are EMG. It has: {listing(stream.channels)}.",
                 "Name the muscle with --channels NAME.",

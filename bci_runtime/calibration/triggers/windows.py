@@ -11,7 +11,7 @@ from bci_runtime.calibration.triggers.scores import Labels, Outcome
 from bci_runtime.calibration.triggers.settings import TriggerProtocol
 from bci_runtime.calibration.triggers.timeline import Span, Timeline
 from bci_runtime.decoders.thresholds import Thresholds
-from bci_runtime.decoders.trigger import detections, period
+from bci_runtime.decoders.trigger import after_artifact, detections, period
 from bci_runtime.dsp.cleaning import Cleaning
 from bci_runtime.dsp.whole import measure_whole
 
@@ -38,6 +38,8 @@ def measure_spans(timeline: Timeline, spans: Sequence[Span], cleaning: Cleaning,
 
 def outcome_of(protocol: TriggerProtocol, windows: Windows, p_move: Array, thresholds: Thresholds) -> Outcome:
     fresh = np.diff(windows.ends, prepend=-np.inf) > protocol.step_s * windows.rate_hz + 1
+    passed = after_artifact(windows.ends, p_move, fresh, windows.rate_hz)
+    p_move, fresh = np.where(passed, 0, p_move), fresh | np.roll(passed, 1)
     fired = np.zeros(len(p_move), bool)
     fired[detections(windows.ends, p_move, fresh, thresholds, period(protocol.trigger, windows.rate_hz))] = (
         True
