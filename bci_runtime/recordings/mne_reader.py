@@ -9,13 +9,15 @@ import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.recordings.model import Event, Recording, Signal, Stream, marker_label
+from bci_runtime.recordings.options import ReadOptions
 from bci_runtime.recordings.units import MICROVOLTS, with_unit
 
 _BLOCK_VALUES = 4_000_000  # MNE hands out float64; reading in blocks keeps one float32 copy in memory
 _VOLTAGE_TYPES = ("eeg", "ecog", "seeg", "dbs", "emg", "eog", "ecg", "bio")
 
 
-def read_with_mne(path: Path, unit: str | None) -> Recording:
+def read_with_mne(path: Path, options: ReadOptions) -> Recording:
+    unit = options.unit
     with mne.use_log_level("error"):
         raw = mne.io.read_raw(path)
         samples = _read_samples(raw)

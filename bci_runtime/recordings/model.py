@@ -8,6 +8,7 @@ import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError, listing
+from bci_runtime.recordings.options import ReadOptions
 
 LEAP_S = 0.5
 """Timestamps that jump by more than this start a new segment. Less is taken for jitter."""
@@ -76,6 +77,8 @@ class Recording:
     """What the reader had to assume or leave out."""
     start_s: float = 0.0
     """What the file's own clock read at the start: a table's first time, or an XDF file's first LSL stamp."""
+    options: ReadOptions = field(default_factory=ReadOptions)
+    """What it was read with."""
 
     @property
     def name(self) -> str:

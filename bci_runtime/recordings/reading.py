@@ -1,50 +1,74 @@
 """One door for every kind of recording."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from bci_runtime import limits
 from bci_runtime.errors import BciError, InputError
 from bci_runtime.files import PathLike
+from bci_runtime.recordings.channels import Renaming, labelled, parse_labels, parse_renaming, renamed
+from bci_runtime.recordings.events import with_events
+from bci_runtime.recordings.formats import KNOWN, locate, read_file
 from bci_runtime.recordings.model import Recording
-from bci_runtime.recordings.table_reader import read_table_recording
+from bci_runtime.recordings.options import ReadOptions
 
 
-def read_recording(path: PathLike, *, unit: str | None = None) -> Recording:
-    """Read an XDF file, a session folder, a table with a time column, or any file that MNE reads.
+def read_recording(
+    path: PathLike,
+    *,
+    unit: str | None = None,
+    rate_hz: float | None = None,
+    events: PathLike | None = None,
+    labels: str | Sequence[str] = (),
+    rename: Renaming = (),
+    in_memory: bool = True,
+) -> Recording:
+    """Read a recording in any known format. The arguments are `--unit`, `--rate`, `--events`, `--labels`
+    and `--map`. Unless `in_memory`, the samples are read as they are sliced."""
+    given = None if events is None else str(events)
+    options = ReadOptions(unit, rate_hz, given, parse_labels(labels), parse_renaming(rename))
+    return open_recording(path, options, in_memory)
 
-    `unit` replaces the unit that an XDF file or a table states, or fails to.
-    """
-    file = _locate(Path(path))
+
+def open_recording(path: PathLike, options: ReadOptions, in_memory: bool) -> Recording:
+    if not Path(path).exists():
+        raise InputError(f"There is no file {path}.", "Check the path.")
+    file = locate(Path(path))
     try:
-        # Each reader imports its own library, which takes up to a second.
-        if file.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz")):
-            from bci_runtime.recordings.xdf_reader import read_xdf
-
-            return read_xdf(file, unit)
-        if file.suffix.lower() in (".sto", ".mot", ".csv", ".tsv", ".txt"):
-            return read_table_recording(file, unit)
-        from bci_runtime.recordings.mne_reader import read_with_mne
-
-        return read_with_mne(file, unit)
+        with np.errstate(all="ignore"):
+            recording = _named(read_file(file, options), options)
+            for signal in recording.signals:
+                limits.check_shape(len(signal.stream.channels), signal.stream.rate_hz, file)
+            recording = with_events(replace(recording, options=options), options.events)
+            return loaded(recording) if in_memory else recording
     except BciError:
         raise
     except Exception as error:  # the libraries raise almost anything on a damaged file
         reason = str(error).strip().split("\n")[0].rstrip(".") or type(error).__name__
         raise InputError(
-            f"Cannot read {file}: {reason}.",
-            "Check that it is a whole recording in XDF, EDF, BDF, GDF, BrainVision (.vhdr), EEGLAB or FIF, "
-            "or a table in .sto, .mot, .csv or .tsv.",
+            f"Cannot read {file}: {reason}.", f"Check that it is a whole recording in {KNOWN}."
         ) from error
 
 
-def as_recording(recording: Recording | PathLike, unit: str | None = None) -> Recording:
-    return recording if isinstance(recording, Recording) else read_recording(recording, unit=unit)
+def as_recording(recording: Recording | PathLike, in_memory: bool = True) -> Recording:
+    if not isinstance(recording, Recording):
+        return read_recording(recording, in_memory=in_memory)
+    return loaded(recording) if in_memory else recording
 
 
-def _locate(path: Path) -> Path:
-    if not path.exists():
-        raise InputError(f"There is no file {path}.", "Check the path.")
-    if path.is_dir() and len(inside := list(path.glob("*.xdf"))) == 1:
-        return inside[0]
-    if path.is_dir() and not path.suffix:  # some formats are folders with an extension
-        raise InputError(f"{path} is a folder without a single XDF file.", "Name the recording inside it.")
-    return path
+def loaded(recording: Recording) -> Recording:
+    if all(isinstance(signal.samples, np.ndarray) for signal in recording.signals):
+        return recording
+    return replace(
+        recording, signals=tuple(replace(s, samples=np.asarray(s.samples)) for s in recording.signals)
+    )
+
+
+def _named(recording: Recording, options: ReadOptions) -> Recording:
+    main = recording.signal() if options.labels else None
+    streams = [labelled(s.stream, options.labels) if s is main else s.stream for s in recording.signals]
+    pairs = zip(recording.signals, renamed(streams, options.rename), strict=True)
+    return replace(recording, signals=tuple(replace(signal, stream=stream) for signal, stream in pairs))

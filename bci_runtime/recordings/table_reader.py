@@ -8,6 +8,7 @@ import numpy as np
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError, listing
 from bci_runtime.recordings.model import Recording, Signal, Stream, find_breaks
+from bci_runtime.recordings.options import ReadOptions
 from bci_runtime.recordings.tables import Table, read_table
 from bci_runtime.recordings.units import find_scaling, with_unit
 
@@ -16,7 +17,8 @@ _PER_SECOND = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms
 _NO_ANGLE = re.compile(r".*(_[tvp]?[xyz]|_moment|_force)", re.IGNORECASE)
 
 
-def read_table_recording(path: Path, unit: str | None) -> Recording:
+def read_table_recording(path: Path, options: ReadOptions) -> Recording:
+    unit = options.unit
     table = read_table(path)
     column, times_s = _times_s(table, path)
     others = [index for index in range(len(table.names)) if index != column]

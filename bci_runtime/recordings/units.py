@@ -6,7 +6,8 @@ import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
-from bci_runtime.recordings.model import Stream
+from bci_runtime.recordings.model import Signal, Stream
+from bci_runtime.recordings.rows import mapped
 
 MICROVOLTS = "microvolts"
 _SPELLINGS = {
@@ -18,6 +19,7 @@ _SPELLINGS = {
 _FACTORS = {spelling: factor for factor, spellings in _SPELLINGS.items() for spelling in spellings}
 _UNSTATED = ("", "n/a", "na", "none", "unknown")
 _VOLTAGE_KINDS = ("", "EEG", "ECOG", "IEEG", "SEEG", "EMG", "EOG", "ECG", "EXG")
+_PLAUSIBLE_UV = (0.02, 50_000.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +35,34 @@ class Scaling:
 
 
 def with_unit(stream: Stream, unit: str | None) -> Stream:
-    """The stream with the user's word on its unit in place of its own."""
+    """The stream with the user's word on its unit in place of its own. Angles and the like keep theirs."""
     if unit is None:
         return stream
     if unit.lower() not in _FACTORS:
         raise InputError(f"'{unit}' is not a unit of voltage.", "Use V, mV, uV or nV.")
-    return replace(stream, units=(unit,) * len(stream.channels))
+    own = _units(stream)
+    voltages = [each.lower() in _FACTORS or each.lower() in _UNSTATED for each in own]
+    return replace(
+        stream, units=tuple(unit if v or not any(voltages) else u for u, v in zip(own, voltages, strict=True))
+    )
+
+
+def carries_voltage(stream: Stream) -> bool:
+    """By its type."""
+    return stream.kind.upper() in _VOLTAGE_KINDS
+
+
+def in_microvolts(signal: Signal, unit: str | None) -> tuple[Signal, tuple[str, ...]]:
+    """A signal as its file has it, scaled; and a note if the unit was guessed, or is hard to believe."""
+    first = signal.samples[: min(20_000, max(100, round(10 * signal.stream.rate_hz)))]
+    scaling = find_scaling(with_unit(signal.stream, unit), first)
+    samples = mapped(signal.samples, len(scaling.factors), scaling.stream.dtype, scaling.apply)
+    return replace(signal, stream=scaling.stream, samples=samples), (scaling.note,) * bool(scaling.note)
 
 
 def unstated_columns(stream: Stream) -> list[int]:
     """Channels that carry a voltage without saying in which unit."""
-    if stream.kind.upper() not in _VOLTAGE_KINDS:
+    if not carries_voltage(stream):
         return []
     return [column for column, unit in enumerate(_units(stream)) if unit.lower() in _UNSTATED]
 
@@ -57,6 +76,14 @@ def find_scaling(stream: Stream, first_samples: Array) -> Scaling:
         note = f"'{stream.name}' states no unit; its amplitude suggests {guess}. If not, give --unit."
     factors = np.array([_FACTORS.get(unit.lower(), 1.0) for unit in units])
     scaled = tuple(MICROVOLTS if unit.lower() in _FACTORS else unit for unit in units)
+    voltages = [column for column, unit in enumerate(scaled) if unit == MICROVOLTS]
+    if carries_voltage(stream) and not note and len(first_samples) >= 50:
+        spread_uv = _spread(first_samples[:, voltages] * factors[voltages])
+        if spread_uv and not _PLAUSIBLE_UV[0] < spread_uv < _PLAUSIBLE_UV[1]:
+            note = (
+                f"Read as {units[voltages[0]]}, '{stream.name}' varies by {spread_uv:.2g} µV, "
+                "as no signal from the body does. If that unit is wrong, give --unit."
+            )
     return Scaling(replace(stream, units=scaled), factors, note)
 
 
@@ -66,8 +93,12 @@ def _units(stream: Stream) -> list[str]:
 
 def _guess_unit(samples: Array) -> str:
     """Signals from the body spread over 1 to 1000 microvolts, so the three usual units do not overlap."""
-    spreads = samples[np.isfinite(samples).all(axis=1)].std(axis=0) if np.isfinite(samples).any() else None
-    if spreads is None or not (spreads > 0).any():
-        return MICROVOLTS
-    typical = np.median(spreads[spreads > 0])
-    return "volts" if typical < 1e-3 else "millivolts" if typical < 0.5 else MICROVOLTS
+    spread = _spread(samples) or 1.0
+    return "volts" if spread < 1e-3 else "millivolts" if spread < 0.5 else MICROVOLTS
+
+
+def _spread(samples: Array) -> float:
+    """That of a typical channel that is not flat, or 0. Quartiles ignore the leap at an amplifier's start."""
+    finite = (column[np.isfinite(column)].astype(float) for column in samples.T)
+    spreads = [np.ptp(np.quantile(column, [0.25, 0.75])) / 1.35 for column in finite if len(column)]
+    return float(np.median([spread for spread in spreads if spread > 0] or [0]))
