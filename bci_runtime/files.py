@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import TypeAlias
 from bci_runtime.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+WESTERN_CODE_PAGE = "cp1252"
 SOME_CODE_PAGE = "latin-1"  # it keeps every byte
 
 
@@ -79,11 +81,21 @@ def with_newlines(text: str) -> str:
 
 
 def decode_text(content: bytes) -> tuple[str, str]:
-    """Windows editors save UTF-16, UTF-8 with a byte-order mark, or their own code page."""
-    encoding = "utf-8-sig" if content.startswith(codecs.BOM_UTF8) else "utf-8"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    try:
-        return content.decode(encoding), encoding
-    except UnicodeDecodeError:
-        return content.decode(SOME_CODE_PAGE), SOME_CODE_PAGE
+    """With its encoding. Windows programs save UTF-16, UTF-8 with a byte-order mark, or a code page."""
+    for encoding in (unicode_encoding(content), WESTERN_CODE_PAGE):
+        with suppress(UnicodeDecodeError):
+            return content.decode(encoding), encoding
+    return content.decode(SOME_CODE_PAGE), SOME_CODE_PAGE
+
+
+def unicode_encoding(start: bytes) -> str:
+    """By the byte-order mark or, without one, by the zero bytes of digits and Latin letters."""
+    if start.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig"
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = (start[first:1000:2] for first in (0, 1))
+    lead = (odd.count(0) - even.count(0)) / max(1, len(even))
+    return "utf-16-le" if lead > 0.3 else "utf-16-be" if lead < -0.3 else "utf-8"

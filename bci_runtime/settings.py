@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from bci_runtime.errors import InputError, did_you_mean, listing
-from bci_runtime.files import SOME_CODE_PAGE, decode_text, with_newlines, write_whole
+from bci_runtime.files import decode_text, with_newlines, write_whole
 
 
 class Settings(BaseModel):
@@ -52,7 +52,7 @@ def read_toml(path: Path) -> dict[str, Any]:
             "Correct that line. Text needs straight quotes (single ones around a Windows path), "
             "and numbers a decimal point.",
         ) from error
-    if encoding == SOME_CODE_PAGE and ascii(values) != repr(values):
+    if not encoding.startswith("utf") and ascii(values) != repr(values):
         raise InputError(f"{path} has text in an unknown encoding.", "Save it as UTF-8.")
     return values
 

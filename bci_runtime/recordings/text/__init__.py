@@ -1,0 +1,1 @@
+"""Tables in text files, plain and as programs export them."""

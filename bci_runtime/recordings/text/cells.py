@@ -1,0 +1,82 @@
+"""What a cell says: a number, a time on a clock, nothing, or a name with its unit."""
+
+import re
+from datetime import date
+from functools import lru_cache
+
+from bci_runtime.recordings.model import marker_label
+
+DAY_S = 86_400
+PER_SECOND = {
+    spelling: count
+    for count, spellings in {
+        1 / 60: "min mins minute minutes",
+        1.0: "s sec secs second seconds",
+        1e3: "ms msec millis millisecond milliseconds",
+        1e6: "us µs μs usec micros microsecond microseconds",
+        1e9: "ns nanosecond nanoseconds",
+    }.items()
+    for spelling in spellings.split()
+}
+_MISSING = frozenset(("", "na", "n/a", "#n/a", "#nv", "nan", "-nan", "null", "none", "-", "-nan(ind)"))
+_NUMBER = re.compile(
+    r"[-+\u2212]?((\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII
+)
+_CLOCK = re.compile(
+    r"(?:(?P<date>\d{1,4}[-./]\d\d?[-./]\d{1,4})[ T_,]+)?(?:(?P<h>\d{1,3}):)?(?P<m>\d\d?):"
+    r"(?P<s>[0-6]\d(?:[.,]\d+|(?(h):\d{3}|(?!)))?) ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|[-+]\d\d:?\d\d)?",
+    re.IGNORECASE | re.ASCII,
+)
+_WITH_UNIT = re.compile(r"(.*?\S)\s*[(\[]([^()\[\]]*)[)\]]")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def as_number(cell: str) -> float | None:
+    """With a decimal point or comma."""
+    cell = cell.strip()
+    return float(cell.replace(",", ".").replace("\u2212", "-")) if _NUMBER.fullmatch(cell) else None
+
+
+def as_clock_s(cell: str) -> float | None:
+    """Since 1970 if there is a date that begins with its year, and otherwise since midnight."""
+    if not (found := _CLOCK.fullmatch(cell.strip())):
+        return None
+    hours, zone = int(found["h"] or 0), (found["zone"] or "").replace(":", "")
+    if found["half"]:
+        hours = hours % 12 + 12 * (found["half"].upper() == "PM")
+    ahead_s = int(zone[:3]) * 3600 + int(zone[0] + zone[3:]) * 60 if len(zone) == 5 else 0
+    seconds = float(found["s"].replace(",", ".").replace(":", "."))
+    return _days(found["date"] or "") * DAY_S + hours * 3600 + int(found["m"]) * 60 - ahead_s + seconds
+
+
+@lru_cache(maxsize=8)
+def _days(text: str) -> int:
+    """01/02/2024 could be either of two days, so it counts as no date."""
+    try:
+        year, month, day = map(int, re.split("[-./]", text))
+        return (date(year, month, day) - date(1970, 1, 1)).days if year > 1900 else 0
+    except ValueError:
+        return 0
+
+
+def as_label(cell: str) -> str:
+    """7 and 7.0 are one marker; 007 stays as it is. Empty for no marker."""
+    cell = cell.strip()
+    if re.fullmatch(r"-?\d{1,15}[.,]0+(e\+\d\d)?", cell, re.IGNORECASE):
+        return marker_label(as_number(cell))
+    return "" if cell.lower() in ("n/a", "#n/a", "na", "nan") else cell
+
+
+def name_and_unit(cell: str) -> tuple[str, str]:
+    """`knee (deg)` and `knee [deg]`."""
+    name = cell.strip().lstrip("#%").strip()
+    found = _WITH_UNIT.fullmatch(name) if len(name) < 200 else None
+    return (found[1], found[2].strip()) if found else (name, "")
+
+
+def words(name: str) -> list[str]:
+    """`onsetTime_ms` gives onset, time and ms."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
