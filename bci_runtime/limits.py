@@ -7,9 +7,15 @@ RATE_HZ = 200_000
 STREAMS = 256
 HEADER_BYTES = 16 << 20
 """Also a line of a table, and a marker."""
+LIVE_VALUES_PER_S = 50_000_000
+"""Channels times rate of an LSL stream, for five seconds of which liblsl reserves memory."""
+MESSAGE_BYTES = 64 << 10
+"""A frame of a ZMQ message."""
 SETTINGS_BYTES = 1 << 20
 CALIBRATION_BYTES = 512 << 20
 """Unpacked."""
+PACKED_RATIO = 200
+"""How many times larger a recording may become when it is unpacked."""
 
 _DAMAGED = "Nothing real is that large, so check it for damage."
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from bci_runtime import limits
 from bci_runtime.recordings.model import Stream
 
 FORMATS = {"float32": "float32", "float64": "double64", "string": "string"}
@@ -56,6 +57,8 @@ def parse_stream(info: Element) -> Stream:
     count = int(info.findtext("channel_count") or 0)
     kind = info.findtext("type") or ""
     rate_hz = float(info.findtext("nominal_srate") or 0)
+    limits.check_shape(count, rate_hz, f"The stream '{(info.findtext('name') or '')[:80]}'")
+    speed = float(info.findtext("desc/bci_runtime/speed") or 1)
     sent_as = info.findtext("channel_format")
     described = info.findall("desc/channels/channel")
     if len(described) != count:
@@ -72,6 +75,6 @@ def parse_stream(info: Element) -> Stream:
         units=tuple(node.findtext("unit") or "" for node in described),
         source_id=info.findtext("source_id") or "",
         host=info.findtext("hostname") or "",
-        speed=float(info.findtext("desc/bci_runtime/speed") or 1),
+        speed=speed if 0 < speed < 1e6 else 1.0,
         simulated=info.findtext("desc/bci_runtime/simulated") == "1",
     )

@@ -1,76 +1,56 @@
-"""XDF files, whole or cut short, through pyxdf."""
+"""XDF files, whole, cut short or damaged."""
 
 import gzip
-import io
 import json
-import logging
-import struct
-from dataclasses import dataclass, field, replace
+import tempfile
+import zlib
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
-from xml.etree.ElementTree import Element, fromstring
+from typing import Any
 
 import numpy as np
-import pyxdf
 
+from bci_runtime import limits
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
-from bci_runtime.recordings.model import LEAP_S, Event, Recording, Signal, Stream, find_breaks, marker_label
-from bci_runtime.recordings.stream_xml import parse_stream
-from bci_runtime.recordings.units import find_scaling, with_unit
-from bci_runtime.recordings.xdf_writer import EVENTS, MAGIC, RECORDING_FORMAT, Tag
+from bci_runtime.recordings.model import Event, Recording, Signal, Stream, find_breaks, marker_label
+from bci_runtime.recordings.rows import OpenFile
+from bci_runtime.recordings.units import carries_voltage, in_microvolts
+from bci_runtime.recordings.xdf_chunks import Outline, Track, scan
+from bci_runtime.recordings.xdf_clocks import as_corrected_live, filled, never_back, synchronised
+from bci_runtime.recordings.xdf_writer import EVENTS, RECORDING_FORMAT
 
-
-@dataclass
-class _Outline:
-    """The headers of a file, and how far its chunks are whole."""
-
-    header: Element = field(default_factory=lambda: Element("info"))
-    streams: dict[int, Stream] = field(default_factory=dict)
-    whole_bytes: int = len(MAGIC)
+_FEWEST_IRREGULAR = 100
 
 
 def read_xdf(path: Path, unit: str | None) -> Recording:
-    logging.getLogger("pyxdf").setLevel(logging.CRITICAL)  # what matters comes back as notes
-    with gzip.open(path) if path.suffix.lower() in (".gz", ".xdfz") else path.open("rb") as file:
-        size = file.seek(0, io.SEEK_END)
-        outline = _outline(file, size)  # type: ignore[arg-type]
-        ours = _written_by_us(outline, path)
-        file.seek(0)
-        cut = outline.whole_bytes < size
-        loaded, _ = pyxdf.load_xdf(
-            io.BytesIO(file.read(outline.whole_bytes)) if cut else file,
-            synchronize_clocks=not ours,
-            dejitter_timestamps=False,
-        )
-    recording = _assemble(outline, {item["info"]["stream_id"]: item for item in loaded}, ours, unit)
-    note = f"{path.name} is cut short or damaged: its last {size - outline.whole_bytes} bytes were not read."
-    return replace(recording, path=path, notes=recording.notes + (note,) * cut)
+    file, whole = _opened(path)
+    outline = scan(file.file, path.name)
+    if not outline.tracks:
+        raise ValueError("it describes no stream")
+    recording = _assemble(file, outline, _written_by_us(outline, path), unit)
+    lost = f"{outline.unread_bytes} bytes of it were" if whole else "its end was"
+    notes = [f"{path.name} is cut short or damaged: {lost} not read."] * bool(
+        outline.unread_bytes or not whole
+    )
+    return replace(recording, path=path, notes=(*recording.notes, *notes))
 
 
-def _outline(file: IO[bytes], size: int) -> _Outline:
-    file.seek(0)
-    if file.read(len(MAGIC)) != MAGIC:
-        raise ValueError("it does not begin as an XDF file does")
-    outline = _Outline()
-    while (width := file.read(1)) in (b"\x01", b"\x04", b"\x08"):
-        length = int.from_bytes(file.read(width[0]), "little")
-        end = file.tell() + length
-        if length < 2 or end > size:
-            break
-        (tag,) = struct.unpack("<H", file.read(2))
-        if tag == Tag.FILE_HEADER:
-            outline.header = fromstring(file.read(length - 2))
-        elif tag == Tag.STREAM_HEADER:
-            (stream_id,) = struct.unpack("<I", file.read(4))
-            outline.streams[stream_id] = parse_stream(
-                fromstring(file.read(length - 6).decode(errors="replace"))
-            )
-        outline.whole_bytes = file.seek(end)
-    return outline
+def _opened(path: Path) -> tuple[OpenFile, bool]:
+    """And whether all of it could be unpacked."""
+    if path.suffix.lower() not in (".gz", ".xdfz"):
+        return OpenFile(path.open("rb")), True
+    unpacked, most = OpenFile(tempfile.TemporaryFile()), limits.PACKED_RATIO * path.stat().st_size  # noqa: SIM115
+    with gzip.open(path) as packed, suppress(EOFError, zlib.error, gzip.BadGzipFile):
+        while part := packed.read1(1 << 20):
+            unpacked.file.write(part)
+            limits.check_limit(unpacked.file.tell(), max(most, 64 << 20), "bytes or more, unpacked", path)
+        return unpacked, True
+    return unpacked, False
 
 
-def _written_by_us(outline: _Outline, path: Path) -> bool:
+def _written_by_us(outline: Outline, path: Path) -> bool:
     version = int(outline.header.findtext("bci_runtime_format") or 0)
     if version > RECORDING_FORMAT:
         raise InputError(
@@ -80,50 +60,69 @@ def _written_by_us(outline: _Outline, path: Path) -> bool:
     return version > 0
 
 
-def _assemble(outline: _Outline, loaded: dict[int, Any], ours: bool, unit: str | None) -> Recording:
-    logs = {s.name: loaded[key]["time_series"] for key, s in outline.streams.items() if s.kind == EVENTS.kind}
-    if EVENTS.name in logs:
-        logs[EVENTS.name] = [json.loads(row[0]) for row in logs[EVENTS.name]]
-    shifts = [event for event in logs.get(EVENTS.name, []) if ours and event["event"] == "clock"]
-    stamps = {key: _corrected(item["time_stamps"], key, shifts) for key, item in loaded.items()}
-    regular = {key: stream for key, stream in outline.streams.items() if not stream.is_markers}
-    starts = [stamps[key][0] for key in regular if len(stamps[key])]
-    start = min(starts or [times[0] for times in stamps.values() if len(times)] or [0.0])
-    speed = max((stream.speed for stream in regular.values()), default=1.0)
+def _assemble(file: OpenFile, outline: Outline, ours: bool, unit: str | None) -> Recording:
+    tracks = outline.tracks
+    logs = {t.stream.name: _log(file, t) for t in tracks.values() if t.stream.kind == EVENTS.kind}
+    shifts = [event for event in logs.get(EVENTS.name, []) if event["event"] == "clock"]
+    streams, stamps, breaks = {}, {}, {}
+    for key, track in tracks.items():
+        raw = filled(np.frombuffer(track.stamps), track.nominal_hz)
+        own = [shift for shift in shifts if shift["stream_id"] == key]
+        stamps[key] = as_corrected_live(raw, own) if ours else synchronised(raw, track.offsets)
+        streams[key] = _with_a_rate(track, stamps[key])
+        if not streams[key].is_markers:
+            breaks[key] = find_breaks(raw if ours else stamps[key], streams[key])
+    starts = [stamps[key][0] for key in breaks if len(stamps[key])]
+    start = float(min(starts or [times[0] for times in stamps.values() if len(times)] or [0.0]))
+    speed = max((streams[key].speed for key in breaks), default=1.0)
+    voltages = [key for key in breaks if carries_voltage(streams[key])] or breaks
 
     signals, events, others, notes = [], [], [], []
-    for key, stream in outline.streams.items():
-        series, times_s = loaded[key]["time_series"], (stamps[key] - start) * speed
-        if key in regular:
-            samples = np.asarray(series).reshape(len(times_s), len(stream.channels))
-            scaling = find_scaling(with_unit(stream, unit), samples[: round(10 * stream.rate_hz)])
-            breaks = tuple(find_breaks(loaded[key]["time_stamps"], stream))
-            plain = replace(scaling.stream, speed=1.0)
-            signals.append(Signal(plain, scaling.apply(samples), _never_back(times_s, stream), breaks))
-            notes += [scaling.note] * bool(scaling.note)
-            notes += [f"The timestamps of '{stream.name}' leap {len(breaks)} time(s)."] * bool(breaks)
+    for key, track in tracks.items():
+        stream, times_s = streams[key], (stamps.pop(key) - start) * speed
+        if key in breaks:
+            edges = {*breaks[key], *track.after_damage} - {0, len(times_s)}
+            as_sent = Signal(
+                replace(stream, speed=1.0),
+                track.rows(file),
+                never_back(times_s, stream.rate_hz),
+                tuple(sorted(edges)),
+            )
+            signal, guessed = in_microvolts(as_sent, unit if key in voltages else None)
+            signals.append(signal)
+            notes += guessed
+            notes += [f"The timestamps of '{stream.name}' leap {len(breaks[key])} time(s)."] * bool(
+                breaks[key]
+            )
+            notes += [f"'{stream.name}' states no rate, and sent about {stream.rate_hz:g} Hz."] * (
+                stream is not track.stream
+            )
             continue
         others.append((stream, len(times_s)))
         if stream.kind != EVENTS.kind:
+            values = track.texts if track.dtype is None else track.rows(file)[:, 0]
             events += [
-                Event(marker_label(row[0]), float(time_s), stream=stream.name)
-                for row, time_s in zip(series, times_s, strict=True)
+                Event(marker_label(value), float(time_s), stream=stream.name)
+                for value, time_s in zip(values, times_s, strict=True)
             ]
     events.sort(key=lambda event: event.time_s)
-    return Recording(tuple(signals), tuple(events), None, tuple(others), logs, tuple(notes), float(start))
+    return Recording(tuple(signals), tuple(events), None, tuple(others), logs, tuple(notes), start)
 
 
-def _corrected(raw: Array, stream_id: int, shifts: list[dict[str, Any]]) -> Array:
-    """Our own files keep each source's raw timestamps, and log the corrections that were used live."""
-    stamps = np.array(raw, dtype=float)
-    own = [shift for shift in shifts if shift["stream_id"] == stream_id]
-    for shift, end in zip(own, [*(shift["sample"] for shift in own[1:]), len(stamps)], strict=False):
-        stamps[shift["sample"] : end] += shift["offset_s"]
-    return stamps
+def _log(file: OpenFile, track: Track) -> Any:
+    return np.asarray(track.rows(file)) if track.dtype else [json.loads(text) for text in track.texts]
 
 
-def _never_back(times_s: Array, stream: Stream) -> Array:
-    """Carry on from before a backward leap, and hold still through backward jitter."""
-    steps_s = np.diff(times_s, prepend=times_s[:1])
-    mended = times_s + np.cumsum(np.where(steps_s < -LEAP_S, 1 / stream.rate_hz - steps_s, 0))
-    return np.maximum.accumulate(mended)
+def _with_a_rate(track: Track, stamps: Array) -> Stream:
+    """Motion capture often calls itself irregular, as markers do."""
+    stream = track.stream
+    if not (
+        stream.is_markers and track.dtype and len(stream.channels) > 1 and len(stamps) >= _FEWEST_IRREGULAR
+    ):
+        return stream
+    steps_s = np.diff(stamps)
+    if stream.kind.lower() in ("markers", "marker", "events", EVENTS.kind.lower()) or not (
+        0 < np.median(steps_s) < 0.2
+    ):
+        return stream
+    return replace(stream, rate_hz=float(round(1 / np.median(steps_s))), dtype="float64")

@@ -50,6 +50,7 @@ class Tag(IntEnum):
     STREAM_HEADER = 2
     SAMPLES = 3
     CLOCK_OFFSET = 4
+    BOUNDARY = 5
     STREAM_FOOTER = 6
 
 
