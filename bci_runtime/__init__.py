@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bci_runtime.calibration.archive import load_calibration
     from bci_runtime.calibration.cleaned import clean
     from bci_runtime.calibration.fitting import fit
+    from bci_runtime.calibration.refitting import refit
     from bci_runtime.errors import BciError, InputError
     from bci_runtime.evaluation.crossval import evaluate
     from bci_runtime.evaluation.offline import decode
@@ -29,6 +30,7 @@ __all__ = [
     "fit",
     "load_calibration",
     "read_recording",
+    "refit",
     "verify",
 ]
 
@@ -43,6 +45,7 @@ _HOMES = {
     "fit": "calibration.fitting",
     "load_calibration": "calibration.archive",
     "read_recording": "recordings.reading",
+    "refit": "calibration.refitting",
     "verify": "session.verify",
 }
 

@@ -14,6 +14,10 @@ MESSAGE_BYTES = 64 << 10
 SETTINGS_BYTES = 1 << 20
 CALIBRATION_BYTES = 512 << 20
 """Unpacked."""
+FILTERS = 64
+"""Bands, or stages in a row."""
+WINDOW_VALUES = 50_000_000
+"""In a decoder's window, or measured on it."""
 PACKED_RATIO = 200
 """How many times larger a recording may become when it is unpacked."""
 

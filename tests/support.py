@@ -59,6 +59,19 @@ def with_samples(recording, samples):
     )
 
 
+def at_rate(recording, rate_hz):
+    """As another amplifier would have sampled it, by SciPy."""
+    from scipy.signal import resample_poly
+
+    signal = recording.signal()
+    mean = signal.samples.mean(axis=0)
+    samples = (
+        resample_poly(signal.samples - mean, rate_hz, round(signal.stream.rate_hz), padtype="edge") + mean
+    )
+    stream, times_s = replace(signal.stream, rate_hz=rate_hz), np.arange(len(samples)) / rate_hz
+    return replace(recording, signals=(replace(signal, stream=stream, samples=samples, times_s=times_s),))
+
+
 def outlet(name, labels=PORTABLE, rate_hz=250, kind="EEG", unit="microvolts", source_id=None, form="float32"):
     """Made with pylsl alone, as another program would."""
     info = pylsl.StreamInfo(

@@ -34,6 +34,8 @@ class Source(ABC):
     """One stream. `read` and `clock_offset_s` are called from the source's own thread."""
 
     stream: Stream
+    notes: tuple[str, ...] = ()
+    """What the operator should know about it."""
 
     @abstractmethod
     def read(self, timeout_s: float) -> Chunk | None:

@@ -1,15 +1,16 @@
 """Between a source and its ring: labels, microvolts and local time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from bci_runtime import clock
+from bci_runtime import clock, limits
 from bci_runtime.acquisition.contract import Chunk, EndOfStream, Source, open_sources
 from bci_runtime.acquisition.stream_clock import StreamClock
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
+from bci_runtime.recordings.channels import Renaming, labelled, parse_labels, parse_renaming, renamed
 from bci_runtime.recordings.units import find_scaling, unstated_columns, with_unit
 
 _SAMPLE_FOR_UNIT_S = 0.5
@@ -23,30 +24,30 @@ class SourceOptions:
     labels: tuple[str, ...] = ()
     unit: str | None = None
     wait_s: float = 10.0
+    rename: tuple[tuple[str, str], ...] = ()
 
     @staticmethod
     def of(
-        specs: str | Sequence[str], labels: str | Sequence[str], unit: str | None, wait_s: float
+        specs: str | Sequence[str],
+        labels: str | Sequence[str],
+        unit: str | None,
+        wait_s: float,
+        rename: Renaming = (),
     ) -> "SourceOptions":
-        names = labels.split(",") if isinstance(labels, str) and labels else labels
         return SourceOptions(
             (specs,) if isinstance(specs, str) else tuple(specs),
-            tuple(name.strip() for name in names),
+            parse_labels(labels),
             unit,
             wait_s,
+            parse_renaming(rename),
         )
 
 
 class Intake:
     def __init__(self, source: Source, labels: Sequence[str] = (), unit: str | None = None) -> None:
         self.source = source
-        stream = with_unit(source.stream, unit)
-        if labels and len(labels) != len(stream.channels):
-            raise InputError(
-                f"--labels gives {len(labels)} names; '{stream.name}' has {len(stream.channels)} channels.",
-                "Give one name for each channel, in the stream's order.",
-            )
-        self._stated = replace(stream, channels=tuple(labels) or stream.channels)
+        self._stated = stream = labelled(with_unit(source.stream, unit), labels)
+        limits.check_shape(len(stream.channels), stream.rate_hz, f"'{stream.name}'")
         self.scaling = find_scaling(self._stated, np.empty((0, len(stream.channels))))
         self._clock = StreamClock(stream)
         self._waiting: list[tuple[Chunk, Array]] = []
@@ -93,7 +94,10 @@ class Intake:
 
 def open_intakes(options: SourceOptions) -> list[Intake]:
     sources: list[Source] = []
+    unit = options.unit
     for spec in dict.fromkeys(options.specs):
+        if unit and spec.startswith("file:") and not sources:  # its reader would have scaled it by then
+            spec, unit = f"{spec},unit={unit}", None
         for source in open_sources(spec, options.wait_s):
             # A replay brings its markers along, and the user may have named them as well.
             if source.stream.source_id and any(source.stream == other.stream for other in sources):
@@ -103,4 +107,8 @@ def open_intakes(options: SourceOptions) -> list[Intake]:
     first = next((source for source in sources if not source.stream.is_markers), None)
     if first is None:
         raise InputError("No source carries a signal.", "Add the amplifier's stream with --source.")
-    return [Intake(s, options.labels, options.unit) if s is first else Intake(s) for s in sources]
+    streams = renamed([labelled(s.stream, options.labels * (s is first)) for s in sources], options.rename)
+    return [
+        Intake(source, stream.channels, unit if source is first else None)
+        for source, stream in zip(sources, streams, strict=True)
+    ]

@@ -1,6 +1,7 @@
 """`file:PATH` and `bci replay`: a recording played as if it were happening now."""
 
 import hashlib
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -45,7 +46,19 @@ class Playback(Source):
 
 
 def open_file(address: str, wait_s: float) -> list[Source]:
-    return list(playbacks(read_recording(address), None, Pace(), loop=False))
+    """`PATH`, then any of `,unit=`, `,rate=` and `,events=`."""
+    path, *rest = re.split(",(unit|rate|events)=", address)
+    given = dict(zip(rest[::2], rest[1::2], strict=True))
+    try:
+        rate_hz = float(given["rate"]) if "rate" in given else None
+    except ValueError:
+        raise InputError(f"'{given['rate']}' is no sampling rate.", "Write it like rate=250.") from None
+    recording = read_recording(
+        path, unit=given.get("unit"), rate_hz=rate_hz, events=given.get("events"), in_memory=False
+    )
+    sources = playbacks(recording, None, Pace(), loop=False)
+    sources[0].notes = recording.notes
+    return list(sources)
 
 
 def playbacks(recording: Recording, name: str | None, pace: Pace, loop: bool) -> list[Playback]:

@@ -3,17 +3,20 @@
 import io
 import json
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from bci_runtime import limits
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.base import CALIBRATION_FORMAT, MANIFEST, BaseCalibration, Origin, under
 from bci_runtime.calibration.ecog.calibrations import ForceCalibration, WalkCalibration
 from bci_runtime.calibration.joints.calibration import JointCalibration
 from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.calibration.protocol import Protocol, protocol_type
+from bci_runtime.calibration.recipe import RECIPE, Recipe
 from bci_runtime.calibration.state_calibration import Calibration
 from bci_runtime.calibration.state_settings import ForceProtocol, WalkProtocol
 from bci_runtime.calibration.triggers.calibration import TriggerCalibration
@@ -33,6 +36,7 @@ _KINDS: dict[type, type[AnyCalibration]] = {
     TriggerProtocol: TriggerCalibration,
     ForceProtocol: ForceCalibration,
 }
+_MOST_MEMBERS = 1000
 _REFIT = "Restore it from a copy, or make it again from its recordings with `bci fit`."
 
 
@@ -43,16 +47,20 @@ def load_calibration(path: PathLike) -> AnyCalibration:
         )
     try:
         with zipfile.ZipFile(path) as archive:
-            manifest = json.loads(archive.read(MANIFEST))
+            _check_sizes(archive)
+            manifest = json.loads(_unpacked(archive, MANIFEST))
             if (version := manifest["format"]) <= CALIBRATION_FORMAT:
                 arrays = {
-                    name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+                    name.removesuffix(".npy"): np.load(
+                        io.BytesIO(_unpacked(archive, name)), allow_pickle=False
+                    )
                     for name in archive.namelist()
                     if name.endswith(".npy")
                 }
-                return _checked(_build(manifest, arrays))
+                calibration = _checked(_build(manifest, arrays))
+                return replace(calibration, recipe=_recipe(archive, calibration, Path(path).parent))
     except Exception as error:  # damage shows up in zip, zlib, JSON, NumPy or pydantic, each in its own way
-        reason = str(error).split("\n")[0].rstrip(".")
+        reason = (error.cause if isinstance(error, InputError) else str(error)).split("\n")[0].rstrip(".")
         raise InputError(f"{path} is damaged, or is not a calibration ({reason}).", _REFIT) from error
     raise InputError(
         f"{path} was written by a newer bci-runtime: its format is {version}, "
@@ -65,9 +73,33 @@ def as_calibration(calibration: AnyCalibration | PathLike) -> AnyCalibration:
     return calibration if isinstance(calibration, BaseCalibration) else load_calibration(calibration)
 
 
+def _check_sizes(archive: zipfile.ZipFile) -> None:
+    members = archive.infolist()
+    limits.check_limit(len(members), _MOST_MEMBERS, "members", "it")
+    limits.check_limit(sum(m.file_size for m in members), limits.CALIBRATION_BYTES, "bytes, unpacked", "it")
+    for member in members:
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("it is packed in another way")
+        if not member.filename.endswith(".npy"):
+            limits.check_limit(member.file_size, limits.HEADER_BYTES, "bytes of text", "it")
+
+
+def _unpacked(archive: zipfile.ZipFile, name: str) -> bytes:
+    with archive.open(name) as member:  # without a size, `read` would unpack all before it looks at the size
+        return member.read(archive.getinfo(name).file_size + 1)
+
+
+def _recipe(archive: zipfile.ZipFile, calibration: AnyCalibration, folder: Path) -> Recipe:
+    if RECIPE in archive.namelist():
+        return Recipe.read(_unpacked(archive, RECIPE), folder)
+    recordings = [{"path": origin.name, "sha256": origin.sha256} for origin in calibration.recordings]
+    return Recipe.read(json.dumps({"recordings": recordings}).encode(), folder)
+
+
 def _build(manifest: dict[str, Any], arrays: dict[str, Array]) -> AnyCalibration:
     if not all(np.isfinite(array).all() for array in arrays.values()):
         raise ValueError("an array is not finite")
+    limits.check_shape(len(manifest["channels"]), manifest["rate_hz"], "it")
     protocol = protocol_type(manifest["protocol"]).model_validate(manifest["protocol"])
     rate_hz, channels = float(manifest["rate_hz"]), tuple(manifest["channels"])
     common = {key: manifest[key] for key in ("signal_kind", "simulated", "subject", "created")}

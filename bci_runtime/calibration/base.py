@@ -5,7 +5,7 @@ import math
 import zipfile
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
@@ -17,10 +17,12 @@ from bci_runtime.arrays import Array
 from bci_runtime.calibration.common_settings import CommonSettings
 from bci_runtime.calibration.ecog.scores import ForceValidation
 from bci_runtime.calibration.joints.scores import JointValidation
-from bci_runtime.calibration.signals import same_rate, usual_rms_uv
+from bci_runtime.calibration.recipe import RECIPE, Recipe
+from bci_runtime.calibration.signals import usual_rms_uv
 from bci_runtime.calibration.triggers.scores import DetectionValidation
 from bci_runtime.calibration.verdict import Validation
 from bci_runtime.dsp.cleaning import Cleaning
+from bci_runtime.dsp.rate_conversion import USABLE, same_rate
 from bci_runtime.errors import InputError, listing
 from bci_runtime.files import PathLike, write_whole
 from bci_runtime.jsontext import to_json
@@ -71,6 +73,7 @@ class BaseCalibration(ABC):
     created: str
     recordings: tuple[Origin, ...]
     notes: tuple[str, ...]
+    recipe: Recipe = field(default_factory=Recipe)
 
     @property
     def accepted(self) -> bool:
@@ -98,17 +101,35 @@ class BaseCalibration(ABC):
     def try_model(self) -> None:
         """Raises if the model does not fit the protocol and the channels."""
 
+    @property
+    @abstractmethod
+    def highest_hz(self) -> float:
+        """The highest frequency that it decodes from."""
+
+    def resampling_delay_s(self, rate_hz: float) -> float:
+        return 0.0
+
+    def source_hz(self, rate_hz: float | None) -> float:
+        """The rate at which to count the samples of a source, if it is fast enough."""
+        if rate_hz is None or same_rate(rate_hz, self.rate_hz):
+            return self.rate_hz
+        if rate_hz < (lowest_hz := min(self.rate_hz, math.ceil(self.highest_hz / USABLE))):
+            raise InputError(
+                f"The signal has a sampling rate of {rate_hz:g} Hz, too low for this calibration, "
+                f"which was made at {self.rate_hz:g} Hz and uses up to {self.highest_hz:g} Hz.",
+                f"Set the amplifier to {lowest_hz:g} Hz or more, or calibrate again at {rate_hz:g} Hz.",
+            )
+        return rate_hz
+
     def with_protocol(self, protocol: CommonSettings) -> Self:
         return replace(self, protocol=protocol)
 
     def columns(self, channels: Sequence[str], where: str) -> list[int]:
-        remedy = (
-            "Use the calibration's montage, name a stream's channels with --labels, or fit without these."
-        )
+        remedy = "Rename channels with --map OLD=NEW or --labels, or do --without those that are not there."
         return bind_channels(self.channels, channels, where, remedy)
 
     def choose_stream(self, streams: Sequence[Stream]) -> int:
-        """The index of the stream to decode: the one with the calibration's channels, at its rate."""
+        """The index of the stream to decode: the one with the calibration's channels."""
         fits = {
             index: (
                 len(present(self.channels, stream.channels)),
@@ -129,12 +150,7 @@ class BaseCalibration(ABC):
                 f"Several signals have the calibration's channels: {listing(streams[i].name for i in best)}.",
                 "Give only one of them as --source or, for a file, choose with --stream.",
             )
-        if not same_rate(stream.rate_hz, self.rate_hz):
-            raise InputError(
-                f"'{stream.name}' has a sampling rate of {stream.rate_hz:g} Hz, "
-                f"but the calibration was made at {self.rate_hz:g} Hz.",
-                f"Set the amplifier to {self.rate_hz:g} Hz, or calibrate again at {stream.rate_hz:g} Hz.",
-            )
+        self.source_hz(stream.rate_hz)
         return best[0]
 
     def describe(self) -> dict[str, Any]:
@@ -166,6 +182,8 @@ class BaseCalibration(ABC):
             # `open` leaves the time of writing out, so that one calibration always gives the same bytes.
             with archive.open(MANIFEST, "w") as member:
                 member.write(to_json(self.describe(), indent=2).encode())
+            with archive.open(RECIPE, "w") as member:
+                member.write(self.recipe.stored_in(Path(path).absolute().parent))
             for name, array in arrays.items():
                 with archive.open(f"{name}.npy", "w") as member:
                     np.save(member, array, allow_pickle=False)

@@ -1,5 +1,6 @@
 """From markers to stretches of move and rest."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -48,6 +49,19 @@ def find_cues(
     return [cue for cue in cues if cue.end > cue.start]
 
 
+def spelt_as(events: Sequence[Event], cues: object) -> tuple[Event, ...]:
+    """With the labels that the settings use: `T1` is also `Comment/T1`, and `1` or `S1` is `Stimulus/S  1`."""
+    labels = {event.label for event in events}
+    names = {name for key in ("move", "rest", "go", "ignore") for name in getattr(cues, key, ())} - labels
+    spelt = {}
+    for label in labels:
+        tail = label.partition("/")[2]
+        forms = [tail, *("".join(text.split()) for text in (label, tail))]
+        forms += re.findall(r"^(?:Stimulus/)?S *0*(\d+)$", label)
+        spelt[label] = next((form for form in forms if form in names), label)
+    return tuple(replace(event, label=spelt[event.label]) for event in events)
+
+
 def cue_of(samples: Array, cues: Sequence[Cue]) -> Array:
     """For each decision, the index of the cue in which its newest sample lies, or -1."""
     found = np.full(len(samples), -1)
@@ -61,7 +75,7 @@ def check_markers(recordings: Sequence[Recording], settings: CueSettings) -> Non
     if not labels:
         raise InputError(
             f"There are no markers in {listing(recording.name for recording in recordings)}.",
-            "Fitting needs cues: record some with `bci calibrate`.",
+            "Fitting needs cues: give their table or column with --events, or record some with `bci calibrate`.",
         )
     remedy = "Say which are which with --move and --rest."
     if len(labels) == 1:

@@ -1,6 +1,7 @@
 """From recordings to a calibration."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from bci_runtime.calibration.joints.dataset import collect_dataset
 from bci_runtime.calibration.joints.fitting import fit_dataset
 from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.calibration.protocol import AnyProtocol, load_protocol
+from bci_runtime.calibration.recipe import Ingredient, Recipe
 from bci_runtime.calibration.state_fitting import fit_examples
 from bci_runtime.calibration.state_settings import EcogProtocol, ForceProtocol, WalkProtocol
 from bci_runtime.calibration.triggers.fitting import Trials, fit_trigger
@@ -41,7 +43,8 @@ def fit(
 ) -> AnyCalibration:
     """Fit a preset or a protocol file. One that is not accurate enough comes back with `accepted` false."""
     protocol = load_protocol(protocol, settings, move=move, rest=rest, channels=channels, joints=joints)
-    calibration = _fit(gather(protocol, recordings, targets, stream), subject, progress)
+    inputs = gather(protocol, recordings, targets, stream)
+    calibration = replace(_fit(inputs, subject, progress), recipe=_recipe(inputs, stream))
     if isinstance(
         calibration.protocol, JointProtocol | EcogProtocol
     ):  # these aligned one trial, not the next
@@ -71,6 +74,24 @@ def _fit(inputs: Inputs, subject: str, progress: Progress | None) -> AnyCalibrat
     everything = np.ones(len(examples.cue), bool)
     states = fit_examples(protocol, examples, everything, progress, subject, origins)
     return strides.added_to(states, examples, everything) if strides else states
+
+
+def _recipe(inputs: Inputs, stream: str | None) -> Recipe:
+    targets = [
+        given
+        if isinstance(given, str) and not Path(given).exists()
+        else Ingredient.of(given if isinstance(given, Recording) else Recording((), path=Path(given)))
+        for given in inputs.targets
+        if given is not None
+    ]
+    aligned = getattr(inputs.protocol, "targets", Recipe())
+    return Recipe(
+        recordings=tuple(map(Ingredient.of, inputs.recordings)),
+        targets=tuple(targets),
+        stream=stream,
+        offset_s=aligned.offset_s,
+        sync=aligned.sync,
+    )
 
 
 def _origins(recordings: Sequence[Recording]) -> tuple[Origin, ...]:

@@ -6,6 +6,7 @@ from os import PathLike as OsPathLike
 from pathlib import Path
 from typing import TypeAlias
 
+from bci_runtime.calibration.cues import spelt_as
 from bci_runtime.calibration.ecog.sensors import Given
 from bci_runtime.calibration.protocol import AnyProtocol, check_suits
 from bci_runtime.calibration.settling import within_the_rate
@@ -32,6 +33,7 @@ class Inputs:
 def gather(protocol: AnyProtocol, recordings: Recordings, targets: Recordings, stream: str | None) -> Inputs:
     check_suits(protocol, ["targets"] * bool(targets))
     loaded, given = [as_recording(item) for item in _as_list(recordings)], _as_list(targets)
+    loaded = [replace(item, events=spelt_as(item.events, getattr(protocol, "cues", None))) for item in loaded]
     signals = [item.signal(stream or main_stream(protocol, item)) for item in loaded]
     check_compatible(loaded, signals)
     if len(given) == 1 and is_channel(given[0], loaded[0]):

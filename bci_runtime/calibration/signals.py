@@ -9,6 +9,7 @@ from bci_runtime.arrays import Array
 from bci_runtime.calibration.channel_names import stand_ins
 from bci_runtime.calibration.common_settings import CommonSettings
 from bci_runtime.dsp.quality import typical_rms_uv
+from bci_runtime.dsp.rate_conversion import same_rate
 from bci_runtime.errors import InputError, listing
 from bci_runtime.recordings.channels import bind_channels, channel_key, present
 from bci_runtime.recordings.model import Recording, Signal, Stream
@@ -64,10 +65,6 @@ def check_compatible(recordings: Sequence[Recording], signals: Sequence[Signal])
                 f"{recording.name} repeats the samples of another recording.",
                 "Give each recording once: a copy would be tested on itself, and score too well.",
             )
-
-
-def same_rate(one_hz: float, other_hz: float) -> bool:
-    return abs(one_hz - other_hz) <= 1e-4 * other_hz  # files round rates to a few digits
 
 
 def shared_channels(

@@ -13,6 +13,7 @@ from bci_runtime.decoders.models import Model
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.decoders.two_state import Intake, StateDecoder, TwoStateDecoder
 from bci_runtime.dsp.front_end import FrontEnd
+from bci_runtime.dsp.rate_conversion import conversion_delay_s
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,8 +27,15 @@ class StateCalibration(BaseCalibration):
         return ()
 
     @abstractmethod
-    def decoder(self, channels: Sequence[str] | None = None) -> StateDecoder:
-        """A fresh decoder for chunks whose columns are `channels`; by default, the calibration's own."""
+    def decoder(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> StateDecoder:
+        """A fresh decoder for chunks of these `channels` and this rate; by default, the calibration's own."""
+
+    @property
+    def highest_hz(self) -> float:
+        return max(high for _, high in self.protocol.features.bands_hz)
+
+    def resampling_delay_s(self, rate_hz: float) -> float:
+        return conversion_delay_s(rate_hz, self.rate_hz)
 
     def with_thresholds(self, rest_below: float, move_above: float) -> Self:
         return replace(self, thresholds=Thresholds(rest_below, move_above))
@@ -43,9 +51,16 @@ class StateCalibration(BaseCalibration):
     def _neutral(self) -> Array:
         return self.protocol.features.neutral(len(self.cleaning.outputs))
 
-    def _intake(self, channels: Sequence[str] | None) -> Intake:
+    def _intake(self, channels: Sequence[str] | None, rate_hz: float | None) -> Intake:
         channels = self.channels if channels is None else channels
-        front_end = FrontEnd(self.protocol, self.rate_hz, len(self.channels), self.cleaning, self.rms_uv)
+        front_end = FrontEnd(
+            self.protocol,
+            self.rate_hz,
+            len(self.channels),
+            self.cleaning,
+            self.rms_uv,
+            self.source_hz(rate_hz),
+        )
         return Intake(front_end, self.columns(channels, "The signal"), len(channels))
 
 
@@ -58,8 +73,10 @@ class Calibration(StateCalibration):
     """P(move) in held-out rest cues; with `held_out_move`, what the thresholds were chosen from."""
     held_out_move: Array
 
-    def decoder(self, channels: Sequence[str] | None = None) -> TwoStateDecoder:
-        return TwoStateDecoder(self._intake(channels), self.thresholds, self.model, self.protocol.smoothing)
+    def decoder(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> TwoStateDecoder:
+        return TwoStateDecoder(
+            self._intake(channels, rate_hz), self.thresholds, self.model, self.protocol.smoothing
+        )
 
     def own_arrays(self) -> dict[str, Array]:
         held_out = {"held_out_rest": self.held_out_rest, "held_out_move": self.held_out_move}

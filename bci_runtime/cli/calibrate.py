@@ -30,6 +30,7 @@ def command(
     thresholds: o.Thresholds = None,
     settings: o.Set = None,
     labels: o.Labels = "",
+    rename: o.Map = None,
     unit: o.Unit = None,
     wait: o.Wait = 10.0,
     headless: o.Headless = False,
@@ -55,7 +56,7 @@ def command(
     if (path := out.with_suffix(".xdf")) == out:
         raise InputError(f"{out} is the name that the recording needs.", "End --out with .bci.")
     recording = CuedRecording(
-        loaded, SourceOptions.of(sources, labels, unit, wait), path, overwrite, bool(targets)
+        loaded, SourceOptions.of(sources, labels, unit, wait, rename or ()), path, overwrite, bool(targets)
     )
     watch(recording, headless)
 

@@ -14,6 +14,7 @@ def command(
         bool, Option("--impedance", help="First measure each electrode's, on a Cyton.")
     ] = False,
     labels: o.Labels = "",
+    rename: o.Map = None,
     unit: o.Unit = None,
     wait: o.Wait = 10.0,
     json: o.Json = False,
@@ -24,7 +25,9 @@ def command(
     from bci_runtime.session.signal_check import check_sources
 
     with progress_bars() as progress:
-        reports = check_sources(SourceOptions.of(sources, labels, unit, wait), duration, progress, impedance)
+        reports = check_sources(
+            SourceOptions.of(sources, labels, unit, wait, rename or ()), duration, progress, impedance
+        )
     if json:
         print_json({"good": not any(report["problems"] for report in reports), "streams": reports})
         return

@@ -19,27 +19,32 @@ def command(
     ] = None,
     sync: o.Sync = None,
     adapt: o.Adapt = False,
+    without: o.Without = "",
     thresholds: o.Thresholds = None,
     settings: o.Set = None,
     stream: o.StreamName = None,
     unit: o.Unit = None,
+    rate: o.Rate = None,
+    events: o.Events = None,
+    labels: o.Labels = "",
+    rename: o.Map = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
     """Write the decisions that a live run would have made."""
     import numpy as np
 
+    from bci_runtime.cli.inputs import read_all
     from bci_runtime.console.joint_results import show_joint_scores, show_refits
     from bci_runtime.console.measured_results import show_measured
     from bci_runtime.console.terminal import note, progress_bars, say
     from bci_runtime.evaluation.offline import decode
     from bci_runtime.evaluation.trace import Trace
     from bci_runtime.recordings.csv_writer import csv_bytes
-    from bci_runtime.recordings.reading import read_recording
 
-    check_writable(out, overwrite, [calibration, recording, *filter(None, [targets])])
-    loaded = o.calibration_from(calibration, settings, thresholds, adapt, sync)
-    read = read_recording(recording, unit=unit)
+    check_writable(out, overwrite, [calibration, recording, *filter(None, [targets, events])])
+    loaded = o.calibration_from(calibration, settings, thresholds, adapt, sync, without)
+    [read] = read_all([recording], unit, rate, [events], labels, rename)
     with progress_bars() as progress:
         trace = decode(loaded, read, stream=stream, targets=targets, progress=progress)
     write_whole(out, csv_bytes({"time_s": trace.time_s.round(6), **trace.columns()}), overwrite)

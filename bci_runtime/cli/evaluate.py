@@ -25,20 +25,23 @@ def command(
     settings: o.Set = None,
     stream: o.StreamName = None,
     unit: o.Unit = None,
+    rate: o.Rate = None,
+    events: o.EventsOfEach = None,
+    labels: o.Labels = "",
+    rename: o.Map = None,
     json: o.Json = False,
 ) -> None:
     """Cross-validate a protocol, by recording or by block."""
+    from bci_runtime.cli.inputs import read_all
     from bci_runtime.console.joint_results import show_joint_evaluation
     from bci_runtime.console.measured_results import show_measured, show_pooled_evaluation
     from bci_runtime.console.results import SIMULATED, show_scores, show_significance
     from bci_runtime.console.terminal import note, progress_bars, say
     from bci_runtime.evaluation.crossval import evaluate
-    from bci_runtime.progress import track
-    from bci_runtime.recordings.reading import read_recording
 
     loaded = o.protocol_from(protocol, settings, move, rest, channels, thresholds, joints, sync)
     with progress_bars() as progress:
-        read = [read_recording(path, unit=unit) for path in track(recordings, "Reading", progress)]
+        read = read_all(recordings, unit, rate, events, labels, rename, progress)
         report = evaluate(
             loaded,
             read,

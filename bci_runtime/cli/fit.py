@@ -24,21 +24,24 @@ def command(
     settings: o.Set = None,
     stream: o.StreamName = None,
     unit: o.Unit = None,
+    rate: o.Rate = None,
+    events: o.EventsOfEach = None,
+    labels: o.Labels = "",
+    rename: o.Map = None,
     subject: Annotated[str, Option(metavar="ID", help="The participant's code.")] = "",
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
     """Make a calibration from recordings."""
+    from bci_runtime.cli.inputs import read_all
     from bci_runtime.console.results import show_calibration
     from bci_runtime.console.terminal import progress_bars
-    from bci_runtime.progress import track
-    from bci_runtime.recordings.reading import read_recording
 
     loaded = o.protocol_from(protocol, settings, move, rest, channels, thresholds, joints, sync)
     out = out or Path(f"{dated_path(Path('calibrations'), subject or recordings[0].stem, ['.bci'])}.bci")
-    check_writable(out, overwrite, [*recordings, *(targets or [])])
+    check_writable(out, overwrite, [*recordings, *(targets or []), *(events or [])])
     with progress_bars() as progress:
-        read = [read_recording(path, unit=unit) for path in track(recordings, "Reading", progress)]
+        read = read_all(recordings, unit, rate, events, labels, rename, progress)
         from bci_runtime.calibration.fitting import fit
 
         calibration = fit(

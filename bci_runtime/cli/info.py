@@ -7,15 +7,23 @@ from bci_runtime.cli.reporting import print_json
 from bci_runtime.errors import listing
 
 
-def command(recording: o.Recording, unit: o.Unit = None, json: o.Json = False) -> None:
+def command(
+    recording: o.Recording,
+    unit: o.Unit = None,
+    rate: o.Rate = None,
+    events: o.Events = None,
+    labels: o.Labels = "",
+    rename: o.Map = None,
+    json: o.Json = False,
+) -> None:
     """Show what a recording or a calibration holds."""
+    from bci_runtime.cli.inputs import read_all
     from bci_runtime.console.terminal import note, say
-    from bci_runtime.recordings.reading import read_recording
 
     if recording.suffix.lower() == ".bci":
         _calibration(recording, json)
         return
-    read = read_recording(recording, unit=unit)
+    [read] = read_all([recording], unit, rate, [events], labels, rename)
     streams: list[dict[str, Any]] = [
         {
             "name": stream.name,

@@ -34,9 +34,25 @@ Sources = Annotated[
         help="lsl:NAME, cyton:PORT, arduino:PORT, brainflow:BOARD, file:PATH or sim. Repeat for more.",
     ),
 ]
-Labels = Annotated[str, Option("--labels", metavar="NAME,...", help="Channel names for the first source.")]
+Labels = Annotated[
+    str, Option("--labels", metavar="NAME,...", help="Channel names of the main signal, in order.")
+]
 Unit = Annotated[
     str | None, Option("--unit", metavar="UNIT", help="V, mV or uV, if a stream states none or a wrong one.")
+]
+Map = Annotated[
+    list[str] | None, Option("--map", metavar="OLD=NEW,...", help="Rename channels, as in ch1=C3,ch2=C4.")
+]
+Rate = Annotated[
+    float | None, Option("--rate", metavar="HZ", help="The sampling rate of a table without times.")
+]
+_EVENTS = "A table of events, or the column or channel that holds them."
+Events = Annotated[str | None, Option("--events", metavar="FILE", help=_EVENTS)]
+EventsOfEach = Annotated[
+    list[str] | None, Option("--events", metavar="FILE", help=f"{_EVENTS} One per recording.")
+]
+Without = Annotated[
+    str, Option("--without", metavar="NAME,...", help="Fit again without these channels, such as a dead one.")
 ]
 Wait = Annotated[
     float, Option("--wait", min=0, metavar="SECONDS", help="For a source to appear, or to come back.")
@@ -117,7 +133,12 @@ def with_own_cues(protocol: "AnyProtocol") -> "AnyProtocol":
 
 
 def calibration_from(
-    path: Path, pairs: list[str] | None, thresholds: str | None, adapt: bool = False, sync: str | None = None
+    path: Path,
+    pairs: list[str] | None,
+    thresholds: str | None,
+    adapt: bool = False,
+    sync: str | None = None,
+    without: str = "",
 ) -> "AnyCalibration":
     """With those settings changed that do not need a new fit."""
     from dataclasses import asdict, replace
@@ -126,6 +147,7 @@ def calibration_from(
     from bci_runtime.calibration.protocol import check_suits
 
     calibration, changes = load_calibration(path), _changes(pairs, thresholds, sync)
+    calibration = _without(calibration, without) if without else calibration
     changes |= {"adaptation.enabled": True} if adapt else {}
     check_suits(calibration.protocol, changes)
     if isinstance(calibration, JointCalibration):
@@ -141,6 +163,16 @@ def calibration_from(
     _refuse_fixed([key for key in changes if key.startswith("onset.") and calibration.body_signal == "EMG"])
     calibration = calibration.with_protocol(protocol)
     return calibration.with_thresholds(**protocol.thresholds.model_dump()) if given else calibration
+
+
+def _without(calibration: "AnyCalibration", names: str) -> "AnyCalibration":
+    from bci_runtime.calibration.refitting import refit
+    from bci_runtime.console.terminal import note, progress_bars
+
+    with progress_bars() as progress:
+        again = refit(calibration, names, progress=progress)
+    note(again.notes[-1])
+    return again
 
 
 def _refuse_fixed(keys: list[str]) -> None:

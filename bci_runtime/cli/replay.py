@@ -17,13 +17,17 @@ def command(
         bool, Option("--wait", help="Start when someone listens, so that nothing is missed.")
     ] = False,
     unit: o.Unit = None,
+    rate: o.Rate = None,
+    events: o.Events = None,
+    labels: o.Labels = "",
+    rename: o.Map = None,
 ) -> None:
     """Play a recording as LSL streams, markers included."""
     from bci_runtime.acquisition.playback import Replay
+    from bci_runtime.cli.inputs import read_all
     from bci_runtime.console.terminal import note, progress_bars, say
-    from bci_runtime.recordings.reading import read_recording
 
-    read = read_recording(recording, unit=unit)
+    [read] = read_all([recording], unit, rate, [events], labels, rename)
     for text in read.notes:
         note(text)
     with suppress(KeyboardInterrupt), Replay(read, name, speed, loop, wait) as replay:

@@ -34,9 +34,11 @@ def command(
         Option("--force", help="Let it be armed despite doubts about the calibration. This is recorded."),
     ] = False,
     adapt: o.Adapt = False,
+    without: o.Without = "",
     thresholds: o.Thresholds = None,
     settings: o.Set = None,
     labels: o.Labels = "",
+    rename: o.Map = None,
     unit: o.Unit = None,
     wait: o.Wait = 10.0,
     headless: o.Headless = False,
@@ -49,7 +51,7 @@ def command(
     from bci_runtime.session.live import Session
 
     session = Session(
-        o.calibration_from(calibration, settings, thresholds, adapt),
+        o.calibration_from(calibration, settings, thresholds, adapt, without=without),
         sources,
         devices or [],
         out=out,
@@ -57,6 +59,7 @@ def command(
         runs=runs,
         publish=publish,
         labels=labels,
+        rename=rename or (),
         unit=unit,
         wait_s=wait,
         overwrite=overwrite,

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
+from bci_runtime import limits
 from bci_runtime.arrays import Array
 from bci_runtime.dsp.filters import Filter, FilterSettings, check_below_nyquist
 from bci_runtime.settings import Settings
@@ -17,7 +18,11 @@ _TINY = 1e-12  # keeps logarithms finite
 
 class FeatureSettings(Settings):
     kind: Literal["band_power", "spectrum", "covariance", "median_amplitude", "potentials"] = "covariance"
-    bands_hz: Annotated[tuple[Band, ...], Field(min_length=1)] = ((8, 13), (13, 20), (20, 30))
+    bands_hz: Annotated[tuple[Band, ...], Field(min_length=1, max_length=limits.FILTERS)] = (
+        (8, 13),
+        (13, 20),
+        (20, 30),
+    )
     order: int = Field(default=2, ge=1, le=10)
     bin_hz: float = Field(default=2.0, ge=0.5)
     log: bool = True
@@ -32,6 +37,7 @@ class FeatureSettings(Settings):
             FilterSettings(kind="lowpass", high_hz=3),
         ),
         min_length=1,
+        max_length=limits.FILTERS,
     )
     slow_points: int = Field(default=10, ge=1, le=100)
     unit_length: bool = False
@@ -39,7 +45,7 @@ class FeatureSettings(Settings):
     @field_validator("bands_hz")
     @classmethod
     def _bands_rise(cls, bands_hz: tuple[Band, ...]) -> tuple[Band, ...]:
-        if not all(0 < low <= high - 0.5 for low, high in bands_hz):
+        if not all(0 < low <= high - 0.5 < limits.RATE_HZ for low, high in bands_hz):
             raise ValueError("Each band must be [low, high], above 0 and at least 0.5 Hz wide")
         return bands_hz
 
@@ -66,6 +72,8 @@ class FeatureSettings(Settings):
     def neutral(self, channels: int) -> Array:
         """A measurement of the right shape."""
         bins = len(self.bins_hz()) + self.slow_points * (self.kind == "potentials")
+        size = bins * channels ** (1 + (self.kind == "covariance"))
+        limits.check_limit(size, limits.WINDOW_VALUES, "features", "The decoder")
         return (
             np.tile(np.eye(channels), (bins, 1, 1)) if self.kind == "covariance" else np.ones(bins * channels)
         )

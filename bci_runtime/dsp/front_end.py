@@ -8,12 +8,14 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from bci_runtime import limits
 from bci_runtime.arrays import Array
 from bci_runtime.dsp.bad_data import BadRows
 from bci_runtime.dsp.bridging import Bridge
 from bci_runtime.dsp.cleaning import Cleaner, Cleaning
 from bci_runtime.dsp.features import Features, FeatureSettings
 from bci_runtime.dsp.filters import Filter, FilterSettings
+from bci_runtime.dsp.rate_conversion import RateConverter
 from bci_runtime.dsp.suppression import Suppression
 from bci_runtime.errors import InputError
 from bci_runtime.recordings.model import Signal
@@ -30,7 +32,7 @@ class FrontEndSettings(Settings):
     step_s: float = Field(default=0.25, ge=0.01, le=5)
     window_s: float = Field(default=0.75, ge=0.05, le=10)
     warm_up_s: float = Field(default=0.5, ge=0, le=30)
-    stages: tuple[FilterSettings, ...] = ()
+    stages: tuple[FilterSettings, ...] = Field(default=(), max_length=limits.FILTERS)
     mains_hz: Annotated[tuple[Literal[50, 60], ...], BeforeValidator(_listed)] = ()
     bridge_s: float = Field(default=0.0, ge=0, le=0.05)
     features: FeatureSettings = FeatureSettings()
@@ -73,27 +75,44 @@ class FrontEnd:
         channels: int,
         cleaning: Cleaning | None = None,
         rms_uv: Array | None = None,
+        source_hz: float | None = None,
     ) -> None:
-        """Bridging knows a jump by each channel's usual `rms_uv`."""
+        """Bridging knows a jump by each channel's usual `rms_uv`.
+
+        Samples come, and are counted, at `source_hz`. They are converted ahead of the first filter.
+        """
+        source_hz = source_hz or rate_hz
         self.window = round(settings.window_s * rate_hz)
-        if settings.step_s * rate_hz < 1 or self.window < 4:
+        span = round(settings.window_s * source_hz)
+        if settings.step_s * source_hz < 1 or min(span, self.window) < 4:
             raise InputError(
-                f"step_s or window_s is too short for a signal sampled at {rate_hz:g} Hz.",
+                f"step_s or window_s is too short for a signal sampled at {source_hz:g} Hz.",
                 "A step needs at least one sample, and a window four.",
             )
-        self.settling = self.window + round(settings.warm_up_s * rate_hz)
+        self.settling = span + round(settings.warm_up_s * source_hz)
         """How many good samples in a row a measurement needs."""
-        self._step_s, self._rate_hz = settings.step_s, rate_hz
-        self._bad = BadRows(channels, rate_hz)
-        self._stages: list[Cleaner | Filter] = [Filter(stage, rate_hz) for stage in settings.stages]
+        self._step_s, self._rate_hz, self._ratio = settings.step_s, source_hz, rate_hz / source_hz
+        self._longest = span
+        """Of a piece, which must give no more than a window."""
+        self._bad = BadRows(channels, source_hz)
+        self._stages: list[Cleaner | Filter | RateConverter] = [
+            Filter(stage, rate_hz) for stage in settings.stages
+        ]
         if stop_bands := settings.shared_stop_bands(rate_hz):
             self._stages.append(Filter(stop_bands, rate_hz))
-        self._bridge = settings.bridge(rate_hz, np.full(channels, np.inf) if rms_uv is None else rms_uv)
+        self._bridge = settings.bridge(source_hz, np.full(channels, np.inf) if rms_uv is None else rms_uv)
         if cleaning and cleaning.settings.active:
             self._stages.insert(0, cleaning.cleaner())
             channels = len(cleaning.outputs)
+        if source_hz != rate_hz:
+            self._stages.insert(0, converter := RateConverter(source_hz, rate_hz))
+            self.settling += converter.memory
+            self._longest = max(1, int((self.window - 1) / self._ratio))
         self._features = Features(settings.features, rate_hz, self.window, settings.stop_bands(rate_hz))
         bands = len(self._features.split(np.empty((0, channels))))
+        limits.check_limit(
+            bands * channels * self.window, limits.WINDOW_VALUES, "values", "The decoder's window"
+        )
         self._buffer = np.zeros((bands, channels, 2 * self.window))
         self._filled = self.window
         self.suppression: Suppression | None = None
@@ -124,7 +143,7 @@ class FrontEnd:
     def process(self, chunk: Array) -> Iterator[Tick]:
         done = 0
         while done < len(chunk):
-            piece = chunk[done : done + min(self._due() - self.sample, self.window)]
+            piece = chunk[done : done + min(self._due() - self.sample, self._longest)]
             self._take(np.asarray(piece, dtype=np.float64))
             done += len(piece)
             self.sample += len(piece)
@@ -161,7 +180,8 @@ class FrontEnd:
         for stage in self._stages:
             piece = stage.process(piece)
         # Make room for all that comes before the next decision, so that this copy never delays one.
-        if self._filled + min(self._due() - self.sample, self.window) > self._buffer.shape[-1]:
+        coming = max(len(piece), min(math.ceil((self._due() - self.sample) * self._ratio), self.window))
+        if self._filled + coming > self._buffer.shape[-1]:
             self._buffer[..., : self.window] = self._buffer[..., self._filled - self.window : self._filled]
             self._filled = self.window
         self._buffer[..., self._filled : self._filled + len(piece)] = self._features.split(piece)

@@ -24,11 +24,13 @@ class Resampler:
     A row is NaN if a bad sample or a restart lies between it and the row before.
     """
 
-    def __init__(self, rate_hz: float, channels: int, kind: Input) -> None:
+    def __init__(self, rate_hz: float, channels: int, kind: Input, top_hz: float | None = None) -> None:
+        """Raw EMG above `top_hz` is left out."""
         self.sample = 0
         self._ratio, self._rows, self._is_emg = rate_hz / ROWS_HZ, 0, kind != "eeg"
         self._bad = BadRows(channels, rate_hz, _SILENT_MUSCLE_S if kind == "envelopes" else FLAT_S)
-        self._before_rectifying = Filter(_ABOVE_MOTION, rate_hz) if kind == "emg" else None
+        below = [FilterSettings(kind="lowpass", high_hz=top_hz, order=8)] if top_hz else []
+        self._before_rectifying = Filter([_ABOVE_MOTION, *below], rate_hz) if kind == "emg" else None
         self._anti_alias = Filter(_ANTI_ALIAS, rate_hz) if rate_hz > ROWS_HZ else None
         self._tail = np.zeros((2, channels))
         self.restart()

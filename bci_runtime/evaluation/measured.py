@@ -4,6 +4,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from bci_runtime.calibration.cues import spelt_as
 from bci_runtime.calibration.ecog.calibrations import ForceCalibration, WalkCalibration
 from bci_runtime.calibration.ecog.scores import score_force, score_strides
 from bci_runtime.calibration.ecog.sensors import Given, measured_force, measured_strides
@@ -56,6 +57,7 @@ def _scores(
             trace.values[SWING], trace.values[STRIDE_HZ], strides, protocol.step_s, protocol.stride.memory_s
         )
     assert isinstance(calibration, TriggerCalibration)
+    recording = replace(recording, events=spelt_as(recording.events, calibration.protocol.cues))
     timeline = Timeline.of(calibration.protocol, [recording], [signal])
     if not len(timeline.onsets):
         raise InputError("There is no trial.", "")

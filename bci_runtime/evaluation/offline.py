@@ -1,8 +1,12 @@
 """The decisions that a live run would have made on a recording."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 from bci_runtime.calibration.archive import AnyCalibration, JointCalibration, as_calibration
 from bci_runtime.calibration.protocol import check_suits
 from bci_runtime.calibration.state_calibration import StateCalibration
+from bci_runtime.calibration.suitability import recording_notes
 from bci_runtime.decoders.contract import Decision
 from bci_runtime.dsp.front_end import segments
 from bci_runtime.evaluation.measured import with_scores
@@ -22,25 +26,26 @@ def decode(
     targets: Recording | PathLike | None = None,
     progress: Progress | None = None,
 ) -> Trace | JointTrace:
-    calibration, recording = as_calibration(calibration), as_recording(recording)
+    calibration, recording = as_calibration(calibration), as_recording(recording, in_memory=False)
     signals = [recording.signal(stream)] if stream else [s for s in recording.signals if len(s.samples)]
     signal = (signals or [recording.signal()])[calibration.choose_stream([s.stream for s in signals])]
+    trace: Trace | JointTrace
     if isinstance(calibration, JointCalibration):
-        return decode_joints(calibration, recording, signal, targets, progress)
-    check_suits(calibration.protocol, ["targets"] * bool(targets))
-    trace = Trace.of(decide(calibration, signal, 0, len(signal.samples), progress), signal)
-    return with_scores(trace, calibration, recording, signal, targets)
+        trace = decode_joints(calibration, recording, signal, targets, progress)
+    else:
+        check_suits(calibration.protocol, ["targets"] * bool(targets))
+        trace = Trace.of(decide(calibration, signal, 0, len(signal.samples), progress), signal)
+        trace = with_scores(trace, calibration, recording, signal, targets)
+    return replace(trace, notes=(*recording_notes(calibration, signal), *trace.notes))
 
 
 def decide(
     calibration: StateCalibration, signal: Signal, first: int, last: int, progress: Progress | None = None
-) -> list[Decision]:
+) -> Iterator[Decision]:
     """Run a fresh decoder over the samples from `first` up to `last`."""
-    decoder = calibration.decoder(signal.stream.channels)
+    decoder = calibration.decoder(signal.stream.channels, signal.stream.rate_hz)
     decoder.restart(first)
-    decisions = []
     for start, end in track(segments(signal), "Decoding", progress):
         if start in signal.breaks:
             decoder.restart()
-        decisions += decoder.process(signal.samples[max(start, first) : min(end, last)])
-    return decisions
+        yield from decoder.process(signal.samples[max(start, first) : min(end, last)])

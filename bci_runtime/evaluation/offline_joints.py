@@ -11,8 +11,8 @@ from bci_runtime.calibration.joints.adaptation import Adapter
 from bci_runtime.calibration.joints.alignment import Measured, find_joints
 from bci_runtime.calibration.joints.calibration import JointCalibration
 from bci_runtime.calibration.joints.scores import JointScores, score_joints
-from bci_runtime.decoders.contract import Pose
 from bci_runtime.decoders.joint_models import head_from
+from bci_runtime.decoders.log import DecisionLog
 from bci_runtime.dsp.front_end import segments
 from bci_runtime.errors import InputError
 from bci_runtime.files import PathLike
@@ -52,7 +52,7 @@ def decode_joints(
             raise
         notes = [f"Not scored. {error.cause}"] * (len(recording.signals) > 1)
     poses, refits = _decide(calibration, signal, measured if adapting else None, progress)
-    rows = np.array([pose.row for pose in poses]).reshape(-1, 2 + len(calibration.targets))
+    rows = poses.rows().reshape(-1, 2 + len(calibration.targets))
     sample, decoded = rows[:, 1].astype(int), rows[:, 2:]
     return JointTrace(
         sample,
@@ -74,9 +74,10 @@ def score_decoded(calibration: JointCalibration, decoded: Array, measured: Array
 
 def _decide(
     calibration: JointCalibration, signal: Signal, adapt_to: Measured | None, progress: Progress | None
-) -> tuple[list[Pose], list[dict[str, Any]]]:
+) -> tuple[DecisionLog, list[dict[str, Any]]]:
     """A refit takes effect at once here. Live, it does so when it is ready."""
-    decoder, poses, refits, fed = calibration.decoder(signal.stream.channels), [], [], 0
+    decoder = calibration.decoder(signal.stream.channels, signal.stream.rate_hz)
+    poses, refits, fed = DecisionLog(), [], 0
     adapter = Adapter(calibration, signal.stream, adapt_to.stream) if adapt_to else None
     due = range(adapter.due_at, len(signal.samples), adapter.due_at) if adapter else ()
     edges = sorted({0, *due, *(end for _, end in segments(signal))})
@@ -84,7 +85,8 @@ def _decide(
         for reader in (decoder, adapter):
             if reader and start in signal.breaks:
                 reader.restart()
-        poses += decoder.process(signal.samples[start:end])
+        for pose in decoder.process(signal.samples[start:end]):
+            poses.add(pose)
         if adapter and adapt_to:
             adapter.add_signal(signal.samples[start:end], signal.times_s[start:end])
             known = int(np.searchsorted(adapt_to.times_s, signal.times_s[end - 1], "right"))

@@ -1,12 +1,11 @@
 """A state decoder's decisions, as columns."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from bci_runtime.arrays import Array
-from bci_runtime.decoders.contract import Decision, Detailed
+from bci_runtime.decoders.contract import Decision
+from bci_runtime.decoders.log import DecisionLog
 from bci_runtime.recordings.model import Signal
 
 
@@ -27,15 +26,15 @@ class Trace:
         return {"state": self.state, "p_move": self.p_move, **self.values}
 
     @staticmethod
-    def of(decisions: Sequence[Decision], signal: Signal) -> "Trace":
-        sample = np.array([decision.sample for decision in decisions], dtype=int)
-        details = [decision for decision in decisions if isinstance(decision, Detailed)]
+    def of(decisions: DecisionLog | Iterable[Decision], signal: Signal) -> "Trace":
+        """Of those whose samples the signal has."""
+        log = decisions if isinstance(decisions, DecisionLog) else DecisionLog(decisions)
+        rows = log.rows()
+        _, sample, state, p_move, *values = rows[rows[:, 1] <= len(signal.samples)].T
         return Trace(
-            sample,
-            signal.end_time_s(sample),
-            np.array([decision.state for decision in decisions], dtype=int),
-            np.array([decision.p_move for decision in decisions], dtype=float),
-            {name: np.array([item.values[name] for item in details]) for name in details[0].values}
-            if details
-            else {},
+            sample.astype(int),
+            signal.end_time_s(sample.astype(int)),
+            state.astype(int),
+            p_move,
+            dict(zip(log.names, values, strict=True)),
         )

@@ -1,19 +1,22 @@
 """One door for every kind of recording."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from bci_runtime import limits
+from bci_runtime.arrays import Array
 from bci_runtime.errors import BciError, InputError
 from bci_runtime.files import PathLike
 from bci_runtime.recordings.channels import Renaming, labelled, parse_labels, parse_renaming, renamed
 from bci_runtime.recordings.events import with_events
 from bci_runtime.recordings.formats import KNOWN, locate, read_file
-from bci_runtime.recordings.model import Recording
+from bci_runtime.recordings.model import Recording, Signal
 from bci_runtime.recordings.options import ReadOptions
+from bci_runtime.recordings.rows import on_demand
 
 
 def read_recording(
@@ -37,13 +40,21 @@ def open_recording(path: PathLike, options: ReadOptions, in_memory: bool) -> Rec
     if not Path(path).exists():
         raise InputError(f"There is no file {path}.", "Check the path.")
     file = locate(Path(path))
+    with _reading(file):
+        recording = _named(read_file(file, options), options)
+        for signal in recording.signals:
+            limits.check_shape(len(signal.stream.channels), signal.stream.rate_hz, file)
+        recording = with_events(replace(recording, options=options), options.events)
+        if in_memory:
+            return loaded(recording)
+    return replace(recording, signals=tuple(_guarded(signal, file) for signal in recording.signals))
+
+
+@contextmanager
+def _reading(file: Path) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):
-            recording = _named(read_file(file, options), options)
-            for signal in recording.signals:
-                limits.check_shape(len(signal.stream.channels), signal.stream.rate_hz, file)
-            recording = with_events(replace(recording, options=options), options.events)
-            return loaded(recording) if in_memory else recording
+            yield
     except BciError:
         raise
     except Exception as error:  # the libraries raise almost anything on a damaged file
@@ -51,6 +62,14 @@ def open_recording(path: PathLike, options: ReadOptions, in_memory: bool) -> Rec
         raise InputError(
             f"Cannot read {file}: {reason}.", f"Check that it is a whole recording in {KNOWN}."
         ) from error
+
+
+def _guarded(signal: Signal, file: Path) -> Signal:
+    def read(start: int, stop: int) -> Array:
+        with _reading(file):
+            return signal.samples[start:stop]
+
+    return replace(signal, samples=on_demand(signal.samples.shape, signal.samples.dtype, read))
 
 
 def as_recording(recording: Recording | PathLike, in_memory: bool = True) -> Recording:

@@ -77,7 +77,8 @@ def _assemble(file: OpenFile, outline: Outline, ours: bool, unit: str | None) ->
     speed = max((streams[key].speed for key in breaks), default=1.0)
     voltages = [key for key in breaks if carries_voltage(streams[key])] or breaks
 
-    signals, events, others, notes = [], [], [], []
+    signals, events, others = [], [], []
+    notes: list[str] = []
     for key, track in tracks.items():
         stream, times_s = streams[key], (stamps.pop(key) - start) * speed
         if key in breaks:

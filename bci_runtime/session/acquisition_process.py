@@ -21,7 +21,10 @@ def main(link: Link, options: SourceOptions, doorbell: socket.socket | None) -> 
         for intake in intakes:
             intake.prime(options.wait_s)
         scalings = [intake.scaling for intake in intakes]
-        link.report(Described(tuple(s.stream for s in scalings), tuple(s.note for s in scalings if s.note)))
+        notes = dict.fromkeys(
+            note for each in intakes for note in (*each.source.notes, each.scaling.note) if note
+        )
+        link.report(Described(tuple(scaling.stream for scaling in scalings), tuple(notes)))
         attach: Attach = link.receive()
         rings = {index: Ring(spec) for index, spec in attach.rings.items()}
         link.report(Ready())

@@ -58,12 +58,13 @@ class _Decoding:
         pulses: bool,
     ) -> None:
         self._link, self._decisions, self._stream = link, decisions, stream
-        self._decoder = calibration.decoder(stream.channels)
+        self._decoder = calibration.decoder(stream.channels, stream.rate_hz)
         self._ring = Ring(ring)
         self._previous_stamp: float | None = None
         self._blind: int | None = None
         if stimulator and stimulator.control == "burst" and isinstance(calibration, StateCalibration):
             blind_s = stimulator.settle_s + calibration.protocol.memory_s
+            blind_s += 2 * calibration.resampling_delay_s(stream.rate_hz)
             if isinstance(calibration, TriggerCalibration):
                 blind_s = max(
                     blind_s, calibration.protocol.trigger.refractory_s, stimulator.min_rest_s + 2 * MARGIN_S

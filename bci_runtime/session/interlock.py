@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bci_runtime.calibration.base import BaseCalibration
+from bci_runtime.calibration.suitability import amplitude_mismatch, dead_notes, mismatch_note
 from bci_runtime.dsp.front_end import FrontEndSettings
 from bci_runtime.errors import listing
 from bci_runtime.recordings.channels import channel_key, present
@@ -14,8 +15,7 @@ from bci_runtime.session.monitor import Monitor
 
 WRONG_RATE = "the sampling rate is wrong"
 NOT_ACCEPTED = "the calibration was not accepted"
-_AMPLITUDE_FACTOR, _MUSCLE_FACTOR = 3.0, 300.0  # a muscle may be far quieter than at its loudest
-_ARTIFACT_LASTS_S = 0.5
+_ARTIFACT_LASTS_S, _DEAD_AFTER_S = 0.5, 3.0
 
 
 class Interlock:
@@ -24,6 +24,7 @@ class Interlock:
     ) -> None:
         self._calibration, self._monitor, self._columns, self._force = calibration, monitor, columns, force
         self._artifact_until = -math.inf
+        self._bad_since: dict[str, int] = {}
         self.doubts: list[str] = []
         self.resting: Callable[[], bool] = lambda: True
         self.wild: Callable[[], str] = str
@@ -41,36 +42,45 @@ class Interlock:
         if isinstance(calibration.protocol, FrontEndSettings):
             rms_uv = np.full(len(monitor.stream.channels), np.inf)
             rms_uv[columns] = calibration.rms_uv
-            monitor.bridge = calibration.protocol.bridge(calibration.rate_hz, rms_uv)
+            monitor.bridge = calibration.protocol.bridge(
+                calibration.source_hz(monitor.stream.rate_hz), rms_uv
+            )
 
     def stimulating(self) -> None:
         self._artifact_until = self._monitor.count + _ARTIFACT_LASTS_S * self._monitor.stream.rate_hz
 
     def bad_signal(self) -> str:
-        """Mains hum lies outside the decoder's bands. Noise cannot be told from the stimulation artifact."""
         if self._monitor.wrong_rate:
             return WRONG_RATE
+        bad = [f"{name} is {verdict}" for name, verdict in self._bad_channels().items()]
+        return f"the signal is bad ({listing(bad, 4)})" if bad else self.wild()
+
+    def advice(self) -> list[str]:
+        """On a wrong amplitude, and on electrodes that stay bad. To be asked at every turn."""
+        bad, count = self._bad_channels(), self._monitor.count
+        self._bad_since = {name: self._bad_since.get(name, count) for name in bad}
+        long_ago = count - _DEAD_AFTER_S * self._monitor.stream.rate_hz
+        dead = {name: verdict for name, verdict in bad.items() if self._bad_since[name] <= long_ago}
+        mismatch = self.amplitude_mismatch()
+        return [mismatch_note(mismatch)] if mismatch else dead_notes(dead, len(self._columns))
+
+    def _bad_channels(self) -> dict[str, str]:
+        """Mains hum lies outside the decoder's bands. Noise cannot be told from the stimulation artifact."""
         at_rest = ["flat", "railed"] * (self._calibration.body_signal != "EMG")  # the decoder judges those
         unfit = ["not finite"] * (not self._monitor.bridge) + at_rest + ["noisy"] * self.measured
         quality, names = self._monitor.quality, self._monitor.stream.channels
-        bad = [
-            f"{names[c]} is {quality[c].verdict}"
+        return {
+            names[c]: quality[c].verdict
             for c in self._columns
             if quality
             and quality[c].verdict in unfit
             and not (quality[c].verdict == "noisy" and c in self._blinking)
-        ]
-        return f"the signal is bad ({listing(bad, 4)})" if bad else self.wild()
+        }
 
     def amplitude_mismatch(self) -> str:
         if not self.measured:
             return ""
-        live_uv = np.median([self._monitor.quality[c].rms_uv for c in self._columns])
-        ratio = live_uv / np.median(self._calibration.rms_uv)
-        factor = _MUSCLE_FACTOR if self._calibration.body_signal == "EMG" else _AMPLITUDE_FACTOR
-        if not (ratio > _AMPLITUDE_FACTOR or 0 < ratio < 1 / factor):
-            return ""
-        return f"the signal's amplitude is far {'above' if ratio > 1 else 'below'} the calibration's"
+        return amplitude_mismatch(self._calibration, [self._monitor.quality[c].rms_uv for c in self._columns])
 
     def request(self, faults_seen: int) -> Arm:
         invented = self._calibration.simulated and not self._monitor.stream.simulated

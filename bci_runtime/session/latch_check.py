@@ -1,6 +1,6 @@
 """Before continuous control: learn the artifact, and see that stimulation at rest is not taken for intent."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from dataclasses import asdict
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from bci_runtime import clock
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.state_calibration import StateCalibration
-from bci_runtime.decoders.contract import Decision
+from bci_runtime.decoders.log import DecisionLog
 from bci_runtime.dsp.suppression import learn_suppression
 from bci_runtime.errors import InputError
 from bci_runtime.output.stimulation import StimulatorSettings
@@ -47,7 +47,7 @@ class LatchCheck:
         monitor: Monitor,
         output: OutputLink,
         decoder: Child,
-        decided: Sequence[Decision],
+        decided: DecisionLog,
     ) -> Generator[None, None, dict[str, float | bool]]:
         """To be advanced once per turn of the session."""
         columns, rate_hz = calibration.columns(monitor.stream.channels, ""), monitor.stream.rate_hz
@@ -65,9 +65,9 @@ class LatchCheck:
         )
         decoder.send({"event": "suppression", **asdict(suppression)})
         yield from _pause(self._pause_s)
-        first = monitor.count + self._blind_s * rate_hz
+        first, before = monitor.count + self._blind_s * rate_hz, len(decided)
         yield from _burst(output, self._blind_s + _JUDGE_S)
-        p_move = [item.p_move for item in decided if item.sample > first]
+        p_move = [row[3] for row in decided.rows(before) if row[1] > first]
         share = float(np.mean(np.less(p_move or [1.0], calibration.thresholds.rest_below)))
         return {"passed": share >= _PASS_AT, "share_at_rest": share, "patterns": len(suppression.patterns)}
 

@@ -19,6 +19,7 @@ from bci_runtime.calibration.archive import AnyCalibration, JointCalibration, as
 from bci_runtime.calibration.protocol import BREAK, END, check_suits
 from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.calibration.state_settings import ForceProtocol
+from bci_runtime.calibration.suitability import rate_notes
 from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.calibration.triggers.settings import EmgProtocol
 from bci_runtime.decoders.contract import Pose
@@ -26,6 +27,7 @@ from bci_runtime.errors import InputError
 from bci_runtime.files import PathLike, dated_path, sha256_of
 from bci_runtime.output.devices import parse_device, the_robot, the_stimulator
 from bci_runtime.output.supervisor import EMERGENCY, Dose, Supervisor
+from bci_runtime.recordings.channels import Renaming
 from bci_runtime.recordings.xdf_writer import CUES, DECISIONS, poses_stream, states_stream
 from bci_runtime.session import decoder_process
 from bci_runtime.session.arming import Arming, Check
@@ -78,6 +80,7 @@ class Session(Capture):
         runs: int = 0,
         publish: str | None = None,
         labels: str | Sequence[str] = (),
+        rename: Renaming = (),
         unit: str | None = None,
         wait_s: float = 10.0,
         overwrite: bool = False,
@@ -90,7 +93,7 @@ class Session(Capture):
                 "The duration must be above 0, and the runs not below.", "Leave them out to run free."
             )
         self.calibration = as_calibration(calibration)
-        options = SourceOptions.of(sources, labels, unit, wait_s)
+        options = SourceOptions.of(sources, labels, unit, wait_s, rename)
         super().__init__(options, therapy_plan(self.calibration.protocol, runs), duration_s, on_cue)
         self._joints = (
             JointDecoding(self.calibration) if isinstance(self.calibration, JointCalibration) else None
@@ -192,6 +195,7 @@ class Session(Capture):
 
     def _choose(self) -> tuple[int, list[int]]:
         index = self.calibration.choose_stream(self.streams)
+        self.notes += rate_notes(self.calibration, self.streams[index])
         if self.calibration.simulated and not self.streams[index].simulated:
             self.notes.append("This calibration was made on simulated data, and says nothing about a person.")
         if self._latch_check and self.streams[index].speed != 1:
@@ -297,8 +301,8 @@ class Session(Capture):
         if self._control:
             self._control.turn()
         self._update_hold(in_break=bool(self._player.current and self._player.current.label == BREAK))
-        if mismatch := self._interlock.amplitude_mismatch():
-            self._note(f"{mismatch.capitalize()}. Check the electrodes, the gain and --unit.")
+        for advice in self._interlock.advice():
+            self._note(advice)
         self._unheard_s["output"] += waited_s
         self._unheard_s["decoder"] += waited_s * self._decoder_owes()
         for name, unheard_s in self._unheard_s.items():

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from bci_runtime.calibration.state_calibration import StateCalibration
-from bci_runtime.decoders.contract import Decision
+from bci_runtime.decoders.log import DecisionLog
 from bci_runtime.evaluation.measured import can_be_scored, with_scores
 from bci_runtime.evaluation.trace import Trace
 from bci_runtime.recordings.reading import read_recording
@@ -16,7 +16,7 @@ def measured_scores(
     calibration: StateCalibration,
     path: Path,
     main: int,
-    decided: list[Decision],
+    decided: DecisionLog,
     stimulated: bool,
     notes: list[str],
 ) -> dict[str, Any]:
@@ -27,9 +27,8 @@ def measured_scores(
     if path.stat().st_size > _LARGEST_BYTES:
         notes.append("The recording is too large to score now. `bci decode` does that.")
         return {}
-    recording = read_recording(path)
+    recording = read_recording(path, in_memory=False)
     signal = recording.signals[main]
-    written = [decision for decision in decided if decision.sample <= len(signal.samples)]
-    trace = with_scores(Trace.of(written, signal), calibration, recording, signal, None)
+    trace = with_scores(Trace.of(decided, signal), calibration, recording, signal, None)
     notes += trace.notes
     return {"measured_scores": trace.scores}

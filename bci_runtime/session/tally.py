@@ -1,17 +1,19 @@
 """What a live session has decided and commanded so far, and how that scores against its cues."""
 
 import math
+from array import array
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from bci_runtime.calibration.cues import Cue, find_cues
+from bci_runtime.calibration.cues import Cue, find_cues, spelt_as
 from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.calibration.state_settings import BREAK, MOVE, REST, CueSettings
 from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.decoders.contract import Decision, Pose
+from bci_runtime.decoders.log import DecisionLog
 from bci_runtime.evaluation.scores import score
 from bci_runtime.evaluation.trace import Trace
 from bci_runtime.output.supervisor import Mode
@@ -26,10 +28,10 @@ class Tally:
     def __init__(self) -> None:
         self.count = 0
         self.newest: Decision | Pose | None = None
-        self.decided: list[Decision] = []
+        self.decided = DecisionLog()
         """Of a state decoder."""
-        self._stamps: list[float] = []
-        self.latencies_s: list[float] = []
+        self._stamps = array("d")
+        self.latencies_s = array("d")
         self.faults: list[str] = []
         self._command: Commanded | None = None
         self.activations = 0
@@ -38,7 +40,7 @@ class Tally:
     def add_decision(self, decided: Decided) -> None:
         self.count, self.newest = self.count + 1, decided.decision
         if isinstance(decided.decision, Decision):
-            self.decided.append(decided.decision)
+            self.decided.add(decided.decision)
             self._stamps.append(decided.timestamp)
 
     def add_command(self, command: Commanded) -> None:
@@ -54,13 +56,13 @@ class Tally:
         self._command = command
 
     def resting(self) -> bool:
-        return not any(decision.state for decision in self.decided[-_RESTING:])
+        return not self.decided.rows(-_RESTING)[:, 2].any()
 
     def history(self, step_s: float) -> list[float]:
         """P(move) over the last minute, about four times a second."""
         every = max(1, round(0.25 / step_s))
         first = max(0, len(self.decided) // every - _HISTORY) * every
-        return [decision.p_move for decision in self.decided[first::every]]
+        return list(map(float, self.decided.rows(first)[::every, 3]))
 
     def describe(self) -> dict[str, Any]:
         latency_ms = 1000 * np.quantile(self.latencies_s or [math.nan], [0.5, 0.99])
@@ -78,7 +80,8 @@ class Tally:
         """Against the session's own cues or, if it played none, a source's markers. Times are LSL stamps."""
         if not self.decided:
             return {"thresholds": asdict(calibration.thresholds), "scores": None, "runs": []}
-        samples = np.array([item.sample for item in self.decided])
+        _, samples, states, p_move = self.decided.rows()[:, :4].T
+        samples = samples.astype(int)
         # Seconds of signal. Markers are placed only now, so none is too early for its samples.
         times_s = np.maximum.accumulate(self._stamps) * stream.speed
         first_s = times_s[0] - (samples[0] - 1) / stream.rate_hz
@@ -94,32 +97,36 @@ class Tally:
         settings = calibration.protocol.cues
         if not (own or isinstance(settings, CueSettings)):
             events = []
+        events = list(spelt_as(events, settings))
         labels = {event.label for event in events} - {*settings.move, *settings.rest}
         if own or not isinstance(settings, CueSettings) or {MOVE, REST} <= labels:
             settings = CueSettings()
         cues = find_cues(own or events, sample_at, int(samples[-1]), settings)
-        states, p_move = np.array([(item.state, item.p_move) for item in self.decided]).T
         trace = Trace(samples, times_s - first_s, states.astype(int), p_move)
         starts = [sample_at(event.time_s) for event in own if event.label == BREAK]
         runs = [
             [cue for cue in cues if start <= cue.start < end]
             for start, end in zip(starts, [*starts[1:], math.inf], strict=False)
         ]
-        overall = _score(trace, cues, calibration)
+        overall = _score(trace, cues, calibration, stream.rate_hz)
         return {
             "thresholds": asdict(calibration.thresholds),
             "scores": overall,
-            "runs": [overall if run == cues else _score(trace, run, calibration) for run in runs],
+            "runs": [
+                overall if run == cues else _score(trace, run, calibration, stream.rate_hz) for run in runs
+            ],
         }
 
 
-def _score(trace: Trace, cues: Sequence[Cue], calibration: StateCalibration) -> dict[str, Any] | None:
+def _score(
+    trace: Trace, cues: Sequence[Cue], calibration: StateCalibration, rate_hz: float
+) -> dict[str, Any] | None:
     if not cues:
         return None
-    margin = (calibration.protocol.validation.max_lag_s + calibration.protocol.step_s) * calibration.rate_hz
+    margin = (calibration.protocol.validation.max_lag_s + calibration.protocol.step_s) * rate_hz
     near = (trace.sample > cues[0].start - margin) & (trace.sample <= cues[-1].end + margin)
     part = Trace(trace.sample[near], trace.time_s[near], trace.state[near], trace.p_move[near])
-    scores = score(part, cues, calibration.rate_hz, calibration.protocol, calibration.thresholds)
+    scores = score(part, cues, rate_hz, calibration.protocol, calibration.thresholds)
     if scores and isinstance(
         calibration, TriggerCalibration
     ):  # when it fires within a cue is the person's choice

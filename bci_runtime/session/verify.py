@@ -1,11 +1,15 @@
 """Decoding a session's raw samples again, and comparing every decision."""
 
 import math
+from array import array
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
+from bci_runtime.arrays import Array
 from bci_runtime.calibration.archive import AnyCalibration, JointCalibration, load_calibration
 from bci_runtime.decoders.contract import Decision, Pose
 from bci_runtime.dsp.front_end import segments
@@ -41,14 +45,14 @@ def verify(session: PathLike, *, progress: Progress | None = None) -> Verificati
     path = Path(session)
     folder = SessionFolder(path.parent if path.is_file() else path)
     folder.check_readable()
-    recording = read_recording(folder.recording)
+    recording = read_recording(folder.recording, in_memory=False)
     events: list[dict[str, Any]] = recording.logs.get(EVENTS.name, [])
     by_kind = {event["event"]: event for event in events}
     if "start" not in by_kind:
         raise InputError(
             f"{folder.recording} is not a session's recording.", "Give the folder that `bci run` wrote."
         )
-    recorded = [tuple(row) for row in recording.logs[DECISIONS.name]]
+    recorded = recording.logs.get(DECISIONS.name, ())
     cut_short = "end" not in by_kind or "decoder_killed" in by_kind
     if sha256_of(folder.calibration) != by_kind["start"]["calibration_sha256"]:
         problem = f"{folder.calibration.name} is not the calibration that the session ran with."
@@ -57,35 +61,39 @@ def verify(session: PathLike, *, progress: Progress | None = None) -> Verificati
     calibration = load_calibration(folder.calibration)
     tolerance = POSE_TOLERANCE if isinstance(calibration, JointCalibration) else TOLERANCE
     again = _decode_again(calibration, signal, events, progress)
-    pairs = list(zip_longest(recorded, again[: len(recorded)] if cut_short else again))
-    differences = [_difference(row, decision) for row, decision in pairs]
-    wrong = [pair for pair, difference in zip(pairs, differences, strict=True) if difference > tolerance]
-    problem = "" if recorded else "The session holds no decisions."
-    if wrong:
-        sample = wrong[0][0][1] if wrong[0][0] else wrong[0][1].sample
-        time_s = sample / signal.stream.rate_hz
-        problem = f"{len(wrong)} of {len(pairs)} decisions differ, the first at {time_s:.2f} s."
-    return Verification(len(recorded), len(wrong), max(differences, default=0.0), cut_short, problem)
+    differences, first_wrong = array("d"), None
+    for row, decision in zip_longest(recorded, islice(again, len(recorded) if cut_short else None)):
+        differences.append(_difference(row, decision))
+        if differences[-1] > tolerance and first_wrong is None:
+            first_wrong = decision.sample if row is None else row[1]
+    wrong = sum(difference > tolerance for difference in differences)
+    problem = "" if len(recorded) else "The session holds no decisions."
+    if first_wrong is not None:
+        time_s = first_wrong / signal.stream.rate_hz
+        problem = f"{wrong} of {len(differences)} decisions differ, the first at {time_s:.2f} s."
+    return Verification(len(recorded), wrong, max(differences, default=0.0), cut_short, problem)
 
 
 def _decode_again(
     calibration: AnyCalibration, signal: Signal, events: list[dict[str, Any]], progress: Progress | None
-) -> list[Decision | Pose]:
-    decoder = calibration.decoder(signal.stream.channels)
-    changes = [event for event in events if event["event"] in DECODER_EVENTS]
-    decisions: list[Decision | Pose] = []
+) -> Iterator[Decision | Pose]:
+    decoder = calibration.decoder(signal.stream.channels, signal.stream.rate_hz)
+    changes = deque(event for event in events if event["event"] in DECODER_EVENTS)
     for _, end in track(segments(signal), "Decoding", progress):
         while changes and changes[0]["sample"] <= end:
-            decisions += decoder.process(signal.samples[decoder.sample : changes[0]["sample"]])
-            apply_event(decoder, changes.pop(0))
-        decisions += decoder.process(signal.samples[decoder.sample : end])
-    return decisions
+            yield from decoder.process(signal.samples[decoder.sample : changes[0]["sample"]])
+            apply_event(decoder, changes.popleft())
+        yield from decoder.process(signal.samples[decoder.sample : end])
 
 
-def _difference(row: tuple[float, ...] | None, decision: Decision | Pose | None) -> float:
+def _difference(row: Array | None, decision: Decision | Pose | None) -> float:
     if row is None or decision is None:
         return math.inf
-    pairs = [(a, b) for a, b in zip(row, decision.row, strict=True) if not (math.isnan(a) and math.isnan(b))]
+    pairs = [
+        (a, b)
+        for a, b in zip(row.tolist(), decision.row, strict=True)
+        if not (math.isnan(a) and math.isnan(b))
+    ]
     return max(
         math.inf if math.isnan(a - b) else float(abs(a - b) / max(1, abs(a) / _LARGE)) for a, b in pairs
     )

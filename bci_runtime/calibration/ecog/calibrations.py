@@ -27,12 +27,12 @@ class WalkCalibration(Calibration):
     def values(self) -> tuple[str, ...]:
         return (SWING, STRIDE_HZ) if self.strides else ()
 
-    def decoder(self, channels: Sequence[str] | None = None) -> TwoStateDecoder:
+    def decoder(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> TwoStateDecoder:
         if not self.strides:
-            return super().decoder(channels)
+            return super().decoder(channels, rate_hz)
         tracker = StrideTracker(self.strides, self.protocol.stride, self.protocol.step_s)
         return WalkDecoder(
-            self._intake(channels), self.thresholds, self.model, self.protocol.smoothing, tracker
+            self._intake(channels, rate_hz), self.thresholds, self.model, self.protocol.smoothing, tracker
         )
 
     def describe(self) -> dict[str, Any]:
@@ -66,8 +66,10 @@ class ForceCalibration(StateCalibration):
     def values(self) -> tuple[str, ...]:
         return FORCE, LEVEL
 
-    def decoder(self, channels: Sequence[str] | None = None) -> ForceDecoder:
-        return ForceDecoder(self._intake(channels), self.thresholds, self.model, self.protocol.force.lags)
+    def decoder(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> ForceDecoder:
+        return ForceDecoder(
+            self._intake(channels, rate_hz), self.thresholds, self.model, self.protocol.force.lags
+        )
 
     def own_arrays(self) -> dict[str, Array]:
         return {f"model/{name}": array for name, array in vars(self.model).items()}

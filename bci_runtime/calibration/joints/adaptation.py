@@ -50,12 +50,12 @@ class Adapter:
             calibration.model.scale,
             calibration.model.head,
         )
-        self._observer, self._joints = calibration.observer(signal.channels), joints
+        self._observer, self._joints = calibration.observer(signal.channels, signal.rate_hz), joints
         settings = self._protocol.adaptation
         memory_s = max(settings.memory_s, settings.interval_s)
         self._components = _Recent(calibration.model.projection.components.shape[1], memory_s)
         self._measured = _Recent(len(joints.channels), memory_s + 1)
-        self._interval = round(settings.interval_s * calibration.rate_hz)
+        self._interval = round(settings.interval_s * calibration.source_hz(signal.rate_hz))
         self._held_out = round(settings.held_out * settings.interval_s * ROWS_HZ)
         self.due_at = self._interval
         """The count of samples at which to `refit`."""

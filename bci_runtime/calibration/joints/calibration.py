@@ -12,9 +12,12 @@ from bci_runtime.calibration.joints.scores import JointValidation
 from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.decoders.joint_models import Estimator, JointModel
 from bci_runtime.decoders.joints import JointDecoder, Observer
+from bci_runtime.dsp.rate_conversion import USABLE
 from bci_runtime.dsp.resampling import Resampler
 from bci_runtime.dsp.slow_waves import Lagger, SlowWaves
 from bci_runtime.errors import InputError
+
+_EMG_HZ, _SLOW_HZ = 450.0, 20.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,20 +37,28 @@ class JointCalibration(BaseCalibration):
     def body_signal(self) -> str:
         return "EMG" * (self.protocol.input != "eeg")
 
-    def decoder(self, channels: Sequence[str] | None = None) -> JointDecoder:
-        """A fresh decoder for chunks whose columns are `channels`; by default, the calibration's own."""
-        step, settling = (self.rate_hz * value for value in (self.protocol.step_s, self.protocol.settling_s))
+    @property
+    def highest_hz(self) -> float:
+        return min(_EMG_HZ, USABLE * self.rate_hz) if self.protocol.input == "emg" else _SLOW_HZ
+
+    def decoder(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> JointDecoder:
+        """A fresh decoder for chunks of these `channels` and this rate; by default, the calibration's own."""
+        rate_hz = self.source_hz(rate_hz)
+        step, settling = (rate_hz * value for value in (self.protocol.step_s, self.protocol.settling_s))
         if step < 1 - 1e-6:
             raise InputError(
-                f"step_s is too short for a signal sampled at {self.rate_hz:g} Hz.",
+                f"step_s is too short for a signal sampled at {rate_hz:g} Hz.",
                 "A step needs at least one sample.",
             )
-        return JointDecoder(self.observer(channels), self.model, self.targets, step, settling)
+        return JointDecoder(self.observer(channels, rate_hz), self.model, self.targets, step, settling)
 
-    def observer(self, channels: Sequence[str] | None = None) -> Observer:
+    def observer(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> Observer:
         channels, protocol = self.channels if channels is None else channels, self.protocol
+        rate_hz = self.source_hz(rate_hz)
+        # More bandwidth than at the calibration would pass for more effort.
+        top_hz = USABLE * self.rate_hz if rate_hz > self.rate_hz else None
         return Observer(
-            Resampler(self.rate_hz, len(self.channels), protocol.settled_input),
+            Resampler(rate_hz, len(self.channels), protocol.settled_input, top_hz),
             SlowWaves(self.cleaning, protocol.stages, protocol.warm_up_s),
             self.model.projection,
             protocol.decoder.lags,

@@ -18,9 +18,13 @@ class TriggerCalibration(StateCalibration):
     validation: DetectionValidation
     model: TriggerModel
 
-    def decoder(self, channels: Sequence[str] | None = None) -> TriggerDecoder:
+    def decoder(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> TriggerDecoder:
         return TriggerDecoder(
-            self._intake(channels), self.thresholds, self.model, self.protocol.trigger, self.rate_hz
+            self._intake(channels, rate_hz),
+            self.thresholds,
+            self.model,
+            self.protocol.trigger,
+            self.source_hz(rate_hz),
         )
 
     def own_arrays(self) -> dict[str, Array]:
