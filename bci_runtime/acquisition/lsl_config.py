@@ -1,10 +1,13 @@
 """liblsl reads its configuration once, on first use in each process."""
 
 import os
+import re
 from functools import cache
 from pathlib import Path
 
 import pylsl
+
+from bci_runtime.errors import InputError
 
 LOCAL_CONFIG = Path(__file__).with_name("lsl_local.cfg")
 
@@ -14,9 +17,29 @@ def keep_lsl_local() -> None:
     os.environ["LSLAPICFG"] = str(LOCAL_CONFIG)
 
 
+def config_file() -> Path | None:
+    """The one that liblsl takes."""
+    if (named := os.environ.get("LSLAPICFG")) and not (Path(named).is_file() and os.access(named, os.R_OK)):
+        raise InputError(  # liblsl would go on with its defaults, which reach the whole network
+            f"LSLAPICFG names {named}, which cannot be read.", "Correct the variable, or unset it."
+        )
+    places = (named, "lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+    return next((path for place in places if place and (path := Path(place).expanduser()).is_file()), None)
+
+
+def reach() -> str:
+    """A sentence on which machines see our streams, and we theirs."""
+    if (path := config_file()) is None:
+        return (
+            f"LSL reaches the whole local network, unencrypted. To keep it here, set LSLAPICFG={LOCAL_CONFIG}"
+        )
+    if re.search(r"(?m)^\s*ResolveScope\s*=\s*machine", path.read_text(errors="replace")):
+        return f"{path} keeps LSL's search to this machine and its KnownPeers."
+    return f"LSL is set up by {path}."
+
+
 @cache
 def quieten_lsl() -> None:
     """Unconfigured, liblsl logs all over the terminal. A lab's own configuration is left alone."""
-    places = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
-    if "LSLAPICFG" not in os.environ and not any(Path(place).expanduser().exists() for place in places):
+    if config_file() is None:
         pylsl.set_config_content("[log]\nlevel = -3\n")

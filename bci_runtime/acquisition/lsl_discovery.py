@@ -1,21 +1,22 @@
 """Finding exactly one LSL stream."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pylsl
 
 from bci_runtime import clock
-from bci_runtime.acquisition.lsl_config import quieten_lsl
+from bci_runtime.acquisition.lsl_config import quieten_lsl, reach
 from bci_runtime.errors import InputError, did_you_mean, listing
+from bci_runtime.files import SOME_CODE_PAGE
 
 SEARCH_S = 1.0  # liblsl asks its known peers only after half a second
-NOTHING_FOUND_ADVICE = (
-    "Start the amplifier's LSL program, or `bci replay`. For a stream on another machine, check that both "
-    "are on one subnet and that the firewall passes UDP 16571 and TCP and UDP 16572-16604, or list that "
-    "machine under KnownPeers in lsl_api.cfg."
+OTHER_MACHINE_ADVICE = (
+    "For a stream on another machine, check that both are on one subnet and that the firewall passes "
+    "UDP 16571 and TCP and UDP 16572-16604, or list that machine under KnownPeers in lsl_api.cfg."
 )
+NOTHING_FOUND_ADVICE = f"Start the amplifier's LSL program, or `bci replay`. {OTHER_MACHINE_ADVICE}"
 _KEYS = "name|type|host|source_id|uid|unit"
 
 
@@ -30,21 +31,29 @@ def parse_address(address: str) -> dict[str, str]:
     return selectors
 
 
+def text_of(field: Callable[[], str]) -> str:
+    """Windows programs send their code page, and pylsl takes everything for UTF-8."""
+    try:
+        return field()
+    except UnicodeDecodeError as error:
+        return error.object.decode(SOME_CODE_PAGE)
+
+
 def summarise(info: Any) -> dict[str, Any]:
     return {
-        "name": info.name(),
-        "type": info.type(),
+        "name": text_of(info.name),
+        "type": text_of(info.type),
         "channel_count": info.channel_count(),
         "rate_hz": info.nominal_srate(),
-        "host": info.hostname(),
-        "source_id": info.source_id(),
+        "host": text_of(info.hostname),
+        "source_id": text_of(info.source_id),
         "uid": info.uid(),
     }
 
 
 def visible_streams(search_s: float = SEARCH_S) -> list[Any]:
     quieten_lsl()
-    return sorted(pylsl.resolve_streams(search_s), key=lambda info: (info.name(), info.uid()))
+    return sorted(pylsl.resolve_streams(search_s), key=lambda info: (text_of(info.name), info.uid()))
 
 
 def matching(infos: list[Any], selectors: Mapping[str, str]) -> list[Any]:
@@ -59,11 +68,11 @@ def find_stream(selectors: Mapping[str, str], wait_s: float) -> tuple[Any, list[
         pass
     wanted = ", ".join(f"{key} '{value}'" for key, value in selectors.items())
     if not found:
-        names = [info.name() for info in visible]
+        names = [text_of(info.name) for info in visible]
         raise InputError(
             f"No LSL stream with {wanted} was found in {wait_s:g} s. Visible streams: {listing(names)}.",
             did_you_mean(selectors.get("name", ""), set(names) - {selectors.get("name")})
-            + NOTHING_FOUND_ADVICE,
+            + f"{NOTHING_FOUND_ADVICE} {reach()}",
         )
     if len(found) > 1:
         rows = [summarise(info) for info in found]

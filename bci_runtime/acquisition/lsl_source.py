@@ -1,24 +1,36 @@
 """`lsl:NAME`: a stream of the Lab Streaming Layer."""
 
+import math
 import socket
 from contextlib import suppress
 from typing import Any
-from xml.etree.ElementTree import Element, ParseError, fromstring
+from xml.etree.ElementTree import ParseError, fromstring
 
 import numpy as np
 import pylsl
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
+from bci_runtime import clock
 from bci_runtime.acquisition.contract import Chunk, EndOfStream, Source
-from bci_runtime.acquisition.lsl_discovery import find_stream, matching, parse_address, visible_streams
+from bci_runtime.acquisition.lsl_discovery import (
+    find_stream,
+    matching,
+    parse_address,
+    summarise,
+    text_of,
+    visible_streams,
+)
 from bci_runtime.errors import InputError
-from bci_runtime.recordings.model import marker_label
+from bci_runtime.limits import HEADER_BYTES, LIVE_VALUES_PER_S, check_limit, check_shape
+from bci_runtime.recordings.model import LEAP_S, marker_label
 from bci_runtime.recordings.stream_xml import parse_stream, xml_text
 from bci_runtime.recordings.units import with_unit
 
 _ANSWER_S = 5.0
+_CLOCK_S = 2.8  # liblsl tries every 2 s, and a try takes 0.64 s
 _PULL = 1024
+_BACKLOG_S, _BACKLOG_BYTES = 360, 1 << 30
 
 
 def open_lsl(address: str, wait_s: float) -> list[Source]:
@@ -32,17 +44,17 @@ def open_lsl(address: str, wait_s: float) -> list[Source]:
 
 class LslSource(Source):
     def __init__(self, info: Any, unit: str | None = None) -> None:
-        self._identity = {"name": info.name(), "type": info.type(), "host": info.hostname()}
+        self._identity = {key: summarise(info)[key] for key in ("name", "type", "host")}
+        self._title = f"The LSL stream '{self._identity['name']}'"
         self._offset_s = 0.0
         self._count = 0
         self._inlet: Any = None
-        description = self._connect(info)
-        self._described = parse_stream(description)
+        self._connect(info)
+        self._described = parse_stream(self._description)
         self.stream = with_unit(self._described, unit)
         # `bci replay` says where its markers are and where it will end, so that a run can end with it.
-        self.markers_id = description.findtext("desc/bci_runtime/markers_id")
-        self._last_stamp = float(description.findtext("desc/bci_runtime/last_stamp") or "nan")
-        self._total = int(description.findtext("desc/bci_runtime/samples") or -1)
+        self.markers_id = self._description.findtext("desc/bci_runtime/markers_id")
+        self._last_stamp, self._total = self._own_number("last_stamp"), self._own_number("samples")
         self._ended = False
 
     def read(self, timeout_s: float) -> Chunk | None:
@@ -59,44 +71,84 @@ class LslSource(Source):
             return None
         if not len(stamps):
             return None
+        self._follow_clock(stamps[-1])
         self._count += len(stamps)
         self._ended = self._count == self._total or abs(stamps[-1] - self._last_stamp) < 1e-6
         if self.stream.is_markers:
+            if samples.dtype == object:
+                longest = max(sum(map(len, row)) for row in samples)
+                check_limit(longest, HEADER_BYTES, "bytes in one marker", self._title)
             samples = np.array([[marker_label(value) for value in row] for row in samples], dtype=object)
         return Chunk(samples, stamps)
 
     def clock_offset_s(self) -> float:
-        return self._measure_offset(0.0)
+        return self._offset_s
 
     def close(self) -> None:
         if self._inlet is not None:
             self._inlet.close_stream()
 
-    def _connect(self, info: Any) -> Element:
-        inlet = pylsl.StreamInlet(info, recover=True)
+    def _connect(self, info: Any) -> None:
+        inlet = pylsl.StreamInlet(info, _buffer_s(info, self._title), recover=True)
         try:
             # Only the opened inlet has the full description, with the channels.
-            description = fromstring(xml_text(inlet.info(_ANSWER_S).as_xml()))
-            if parse_stream(description).is_markers:
+            text = text_of(inlet.info(_ANSWER_S).as_xml)
+            check_limit(len(text), HEADER_BYTES, "bytes of description", self._title)
+            self._description = fromstring(xml_text(text))
+            stream = parse_stream(self._description)
+            if not 0 < stream.speed < math.inf:
+                raise ValueError("no speed")
+            if stream.is_markers:
                 inlet.open_stream(_ANSWER_S)  # before the signal, so that its first cue is not missed
-        except (LostError, LslTimeoutError, ParseError, UnicodeError) as error:
+        except (LostError, LslTimeoutError, ParseError, ValueError) as error:
             raise InputError(
-                f"The LSL stream '{info.name()}' is advertised, but gave no readable description.",
+                f"{self._title} is advertised, but gave no readable description.",
                 "Restart the program that sends it, and check that the firewall passes TCP 16572-16604.",
             ) from error
-        self._inlet = inlet
         # A stream from this machine is almost certainly on its clock, so that need not hold up the start.
-        self._measure_offset(0.0 if info.hostname() == socket.gethostname() else _ANSWER_S)
-        return description
+        host = self._identity["host"]
+        local, self._patient = host == socket.gethostname(), True
+        if not self._measure_offset(inlet, 0.0 if local else _ANSWER_S) and not local:
+            raise InputError(
+                f"{self._title} comes from {host}, whose clock could not be read in {_ANSWER_S:g} s.",
+                "Check that the firewalls of both machines pass UDP 16572-16604.",
+            )
+        self._inlet = inlet
 
-    def _measure_offset(self, timeout_s: float) -> float:
-        if self._inlet is not None:
-            with suppress(LostError, LslTimeoutError):
-                self._offset_s = self._inlet.time_correction(timeout_s)
-        return self._offset_s
+    def _follow_clock(self, stamp: float) -> None:
+        """liblsl has no correction at first, nor after it has found a restarted sender again. If the stamps
+        then look wrong, it is waited for, once: two machines can share a name, and one can reboot."""
+        if self._measure_offset(self._inlet, 0.0):
+            self._patient = True
+        elif self._patient and abs(stamp + self._offset_s - clock.now()) > LEAP_S:
+            self._patient = self._measure_offset(self._inlet, _CLOCK_S)
+
+    def _measure_offset(self, inlet: Any, timeout_s: float) -> bool:
+        try:
+            self._offset_s = inlet.time_correction(timeout_s)
+        except (LostError, LslTimeoutError):
+            return False
+        return True
+
+    def _own_number(self, name: str) -> float:
+        with suppress(ValueError):
+            return float(self._description.findtext(f"desc/bci_runtime/{name}") or "nan")
+        return math.nan
 
     def _reconnect(self) -> None:
         found = matching(visible_streams(), self._identity)
         with suppress(InputError):
-            if len(found) == 1 and parse_stream(self._connect(found[0])) != self._described:
-                self._inlet = None  # another montage or rate under the same name is not our stream
+            if len(found) == 1:
+                self._connect(found[0])
+                if parse_stream(self._description) != self._described:
+                    self._inlet = None  # another montage or rate under the same name is not our stream
+
+
+def _buffer_s(info: Any, title: str) -> int:
+    """How long a backlog may get. The announcement is checked here, as an inlet reserves memory by it."""
+    channels, rate_hz = info.channel_count(), info.nominal_srate()
+    check_shape(channels, rate_hz, title)
+    check_limit(channels * rate_hz, LIVE_VALUES_PER_S, "values a second", title)
+    if channels < 1:
+        raise InputError(f"{title} has no channels.", "Choose channels in the program that sends it.")
+    return min(_BACKLOG_S, math.ceil(_BACKLOG_BYTES / max(1.0, rate_hz * (8 * channels + 64))))

@@ -22,6 +22,9 @@ class StreamClock:
         self._previous: float | None = None
 
     def localise(self, raw: Array, offset_s: float, now: float) -> Array:
+        if abs(offset_s - self._offset_s) > LEAP_S:
+            # The correction came late, or the sender has rebooted. What stood in for it must not count twice.
+            self._shift_s, self._previous = 0.0, None
         if abs(offset_s - self._offset_s) > _SLACK_S:
             self._offset_s = offset_s
         signal = not self._stream.is_markers

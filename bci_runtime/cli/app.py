@@ -8,8 +8,8 @@ import typer
 from bci_runtime import __version__
 
 _COMMANDS = (
-    "demo", "streams", "check", "calibrate", "fit", "refit", "find-current", "run", "stop", "replay", "decode",
-    "evaluate", "verify", "info", "emulate", "keys",
+    "demo", "streams", "check", "calibrate", "fit", "refit", "find-current", "run", "stop", "replay",
+    "decode", "evaluate", "verify", "info", "emulate", "keys",
 )  # fmt: skip
 
 app = typer.Typer(

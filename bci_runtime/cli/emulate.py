@@ -17,7 +17,8 @@ def command(
     port: Annotated[
         str | None,
         Option(
-            metavar="ADDRESS", help="Where to listen: socket://HOST:PORT, or an endpoint for zmq and exo."
+            metavar="ADDRESS",
+            help="Where to listen: socket://127.0.0.1:PORT, or ENDPOINT[,key=FILE] for zmq and exo.",
         ),
     ] = None,
     faults: Annotated[
@@ -29,6 +30,7 @@ def command(
     """Start a device emulator, and print its port."""
     from bci_runtime.console.terminal import err, say
     from bci_runtime.output.devices import needs_a_file
+    from bci_runtime.output.endpoints import split_address
     from bci_runtime.plugins import load_plugin
 
     def show(text: str, style: str) -> None:
@@ -47,6 +49,8 @@ def command(
             print_json({"device": device, "port": emulator.address})
         else:
             use = f"--{kind.role} {device.partition('-')[0]}:{emulator.address}"
+            if "key" in split_address(port or "", "port"):
+                use = f"{use.replace('0.0.0.0', 'THIS_MACHINE')},key=runtime.key"
             if kind.role == "device" and needs_a_file(load_plugin("device", device)):
                 use = f'driver = "{device}" and port = "{emulator.address}" in a device file.'
             say(emulator.address)

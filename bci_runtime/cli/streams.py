@@ -13,7 +13,13 @@ def command(
     """List LSL streams and serial ports."""
     from serial.tools.list_ports import comports
 
-    from bci_runtime.acquisition.lsl_discovery import NOTHING_FOUND_ADVICE, summarise, visible_streams
+    from bci_runtime.acquisition.lsl_config import reach
+    from bci_runtime.acquisition.lsl_discovery import (
+        NOTHING_FOUND_ADVICE,
+        OTHER_MACHINE_ADVICE,
+        summarise,
+        visible_streams,
+    )
     from bci_runtime.console.terminal import say, show_table
 
     streams = [summarise(info) for info in visible_streams(wait)]
@@ -34,8 +40,10 @@ def command(
             for s in streams
         ]
         show_table(["LSL stream", "type", "channels", "Hz", "host", "source_id"], rows)
+        say(OTHER_MACHINE_ADVICE, "dim")
     else:
         say(f"No LSL streams. {NOTHING_FOUND_ADVICE}")
+    say(reach(), "dim")
     say("")
     if ports:
         show_table(["serial port", "description"], [tuple(port.values()) for port in ports])

@@ -8,13 +8,15 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from bci_runtime.errors import InputError, listing
+from bci_runtime.limits import MESSAGE_BYTES
+from bci_runtime.output.endpoints import EndpointSettings, Port, is_loopback
 from bci_runtime.output.robot import Joint, RobotSettings
 from bci_runtime.output.stimulation import StimulatorSettings
 from bci_runtime.settings import Settings
 
 __all__ = [
-    "SETPOINT_S", "Command", "Device", "Emulator", "Joint", "Limits", "Report", "Robot", "RobotSettings",
-    "Settings", "StimulatorSettings",
+    "MESSAGE_BYTES", "SETPOINT_S", "Command", "Device", "Emulator", "EndpointSettings", "Joint", "Limits",
+    "Port", "Report", "Robot", "RobotSettings", "Settings", "StimulatorSettings", "is_loopback",
 ]  # fmt: skip
 
 SETPOINT_S = 0.01

@@ -1,5 +1,6 @@
 """From what the user typed to a driver and its checked settings."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from bci_runtime.errors import InputError, did_you_mean, listing
 from bci_runtime.files import PathLike
 from bci_runtime.output.contract import Device, RobotSettings, StimulatorSettings
+from bci_runtime.output.endpoints import EndpointSettings, is_loopback, split_address
 from bci_runtime.plugins import load_plugin
 from bci_runtime.settings import Settings, read_toml, validate
 
@@ -38,7 +40,7 @@ class DeviceSpec:
 
 
 def parse_device(spec: PathLike, defaults: dict[str, Any] | None = None, angles: bool = False) -> DeviceSpec:
-    """`KIND:ADDRESS` or a TOML file, for a decoder of states or of `angles`. Nothing is opened."""
+    """`KIND:ADDRESS[,setting=value]` or a TOML file, for a decoder of states or `angles`. Nothing opens."""
     text = str(spec)
     kind, _, address = text.partition(":")
     if text.lower().endswith(".toml"):
@@ -48,9 +50,12 @@ def parse_device(spec: PathLike, defaults: dict[str, Any] | None = None, angles:
             raise InputError(f"{text} has no setting 'driver'.", f'{found}Add a line such as driver = "led".')
         kind = str(values.pop("driver"))
         driver = load_plugin("device", kind)
+        key = values.get("key")
+        if issubclass(driver.settings_type, EndpointSettings) and isinstance(key, str) and key[:1] not in "~":
+            values["key"] = str(Path(text).parent / key)
     elif address:
         driver = load_plugin("device", kind)
-        values = {driver.address_key: address}
+        values = split_address(address, driver.address_key)
         if needs_a_file(driver) and issubclass(driver.settings_type, RobotSettings):
             raise InputError(
                 f"'{kind}' needs a device file with each joint and its limits.",
@@ -73,7 +78,22 @@ def parse_device(spec: PathLike, defaults: dict[str, Any] | None = None, angles:
             f"'{kind}' is switched on and off, but this calibration decodes joint angles.",
             "Give a robot, such as exo:ENDPOINT, or use a move-or-rest calibration.",
         )
-    return DeviceSpec(kind, driver, validate(driver.settings_type, values, text))
+    settings = validate(driver.settings_type, values, text)
+    _check_reach(settings, driver.address_key)
+    return DeviceSpec(kind, driver, settings)
+
+
+def _check_reach(settings: Settings, address_key: str) -> None:
+    if isinstance(settings, EndpointSettings):
+        settings.checked_keys()
+    url = re.match(
+        r"(?i)(?:socket|rfc2217)://([^/?#]*?)(:\d*)?([/?#]|$)", str(getattr(settings, address_key))
+    )
+    if url and not is_loopback(url[1]):
+        raise InputError(
+            f"The serial port {url.string} is on another machine, and nothing there checks who commands it.",
+            "Plug the device into this machine, or forward the port to 127.0.0.1 through SSH.",
+        )
 
 
 def needs_a_file(driver: type[Device]) -> bool:

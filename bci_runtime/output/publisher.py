@@ -7,15 +7,15 @@ import zmq
 
 from bci_runtime.errors import InputError
 from bci_runtime.jsontext import to_json
+from bci_runtime.output.endpoints import EndpointSettings, Port
 
 
 class Publisher:
-    def __init__(self, endpoint: str) -> None:
-        self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.PUB)
-        self._socket.linger = 200
+    def __init__(self, address: str) -> None:
+        settings = EndpointSettings.of(address)
+        self._port, endpoint = Port(zmq.PUB, settings), settings.endpoint
         try:
-            self._socket.bind(endpoint)
+            self._port.bind()
         except zmq.ZMQError as error:
             self.close()
             if error.errno == zmq.EADDRINUSE:
@@ -29,7 +29,7 @@ class Publisher:
             ) from error
 
     def send(self, topic: str, message: Mapping[str, Any]) -> None:
-        self._socket.send_multipart([topic.encode(), to_json(message).encode()])
+        self._port.socket.send_multipart([topic.encode(), to_json(message).encode()])
 
     def close(self) -> None:
-        self._context.destroy()
+        self._port.close(linger_ms=200)

@@ -9,6 +9,7 @@ from typing import Protocol
 from urllib.parse import urlsplit
 
 from bci_runtime.errors import InputError
+from bci_runtime.output.contract import is_loopback
 
 
 class EmulatedPort(Protocol):
@@ -66,6 +67,8 @@ class _Socket:
             parts = urlsplit(address)
             if parts.scheme != "socket":
                 raise ValueError("it is no socket address")
+            if not is_loopback(parts.hostname or "127.0.0.1"):
+                raise ValueError("a serial line has no keys, so it stays on this machine")
             self._server = socket.create_server((parts.hostname or "127.0.0.1", parts.port or 0))
         except (OSError, ValueError) as error:
             raise InputError(

@@ -25,6 +25,13 @@ def test_a_backlog_is_still_seen_on_a_foreign_clock():
     assert clock.localise(1.7e9 + 0.1 + CHUNK, 0, 1005)[-1] == pytest.approx(1000.1)
 
 
+@pytest.mark.parametrize("ahead_s", [30, 86_400, -900])
+def test_a_correction_that_comes_late_is_not_applied_twice(ahead_s):
+    clock = StreamClock(EEG)
+    clock.localise(1000 + ahead_s + CHUNK, 0, 1000.02)
+    assert clock.localise(1000.1 + ahead_s + CHUNK, -ahead_s, 1000.13) == pytest.approx(1000.1 + CHUNK)
+
+
 def test_time_goes_on_through_a_backward_leap_inside_a_chunk():
     local = StreamClock(EEG).localise(1000 + CHUNK - 60 * (np.arange(10) >= 4), 0, 1000)
     assert local == pytest.approx(1000 + CHUNK)

@@ -62,3 +62,15 @@ def test_a_controller_that_stops_answering_is_a_fault():
         driver, seq = Controller(ControllerSettings(endpoint=emulator.address, ack_s=0.2)), count(1)
     with closing(driver), pytest.raises(BciError, match="stopped answering"):
         until(lambda: driver.apply(Command(next(seq), True, 0.45)))
+
+
+def test_a_lost_hello_is_repeated_and_a_welcome_over_the_size_limit_is_refused():
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as router, ThreadPoolExecutor() as pool:
+        router.rcvtimeo, router.linger = 30_000, 0
+        endpoint = f"tcp://127.0.0.1:{router.bind_to_random_port('tcp://127.0.0.1')}"
+        opening = pool.submit(Controller, ControllerSettings(endpoint=endpoint, connect_s=30))
+        (_, lost), (peer, again) = router.recv_multipart(), router.recv_multipart()
+        assert lost == again
+        router.send_multipart([peer, b'{"type": "welcome", "version": 1}'.ljust(65_537)])
+        with pytest.raises(InputError, match="over 65,536 bytes"):
+            opening.result()

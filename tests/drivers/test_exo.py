@@ -223,7 +223,7 @@ def test_a_copy_of_the_bridge_runs_by_itself(tmp_path):
     copy = shutil.copy(bridge.__file__, tmp_path / "my_bridge.py")
     nodes = list(ast.walk(ast.parse(copy.read_text())))
     imported = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
-    imported |= {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    imported |= {node.module.partition(".")[0] for node in nodes if isinstance(node, ast.ImportFrom)}
     assert imported - sys.stdlib_module_names == {"zmq"}
     with subprocess.Popen(
         [sys.executable, copy, "tcp://127.0.0.1:*"], stdout=subprocess.PIPE, text=True

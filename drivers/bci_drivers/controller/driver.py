@@ -7,13 +7,12 @@ from pydantic import Field
 from bci_drivers.controller import protocol
 from bci_drivers.controller.link import Link
 from bci_runtime.errors import BciError
-from bci_runtime.output.contract import Command, Device, Settings
+from bci_runtime.output.contract import Command, Device, EndpointSettings
 
 _OFF_REPEATS = 3
 
 
-class ControllerSettings(Settings):
-    endpoint: str = Field(min_length=1)
+class ControllerSettings(EndpointSettings):
     connect_s: float = Field(default=5.0, gt=0, le=60)
     ack_s: float = Field(default=1.0, gt=0, le=10)
 
@@ -28,7 +27,7 @@ class Controller(Device):
         self._unanswered: dict[int, float] = {}
         self._last = Command(0, False, 0.0)
         hint = " For a program that only listens, use --publish."
-        self._link = Link(settings.endpoint, protocol.VERSION, settings.connect_s, hint)
+        self._link = Link(settings, protocol.VERSION, settings.connect_s, hint)
         self.apply(self._last)
 
     def apply(self, command: Command) -> None:

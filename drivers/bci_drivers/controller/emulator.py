@@ -8,7 +8,7 @@ import zmq
 
 from bci_drivers.controller import protocol
 from bci_runtime.errors import InputError
-from bci_runtime.output.contract import Emulator
+from bci_runtime.output.contract import Emulator, EndpointSettings, Port
 
 _LONGEST_TTL_S = 10.0
 
@@ -18,17 +18,16 @@ class ControllerEmulator(Emulator):
 
     def __init__(self, address: str | None = None, on_change: Callable[[bool], None] | None = None) -> None:
         super().__init__(address, on_change)
-        self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.ROUTER)
+        self._port = Port(zmq.ROUTER, EndpointSettings.of(address or "tcp://127.0.0.1:*"))
+        self._socket = self._port.socket
         try:
-            self._socket.bind(address or "tcp://127.0.0.1:*")
+            self.address = self._port.bind()
         except zmq.ZMQError as error:
             self.release()
             raise InputError(
                 f"Cannot listen on {address}: {zmq.strerror(error.errno or 0)}.",
                 "Give a free port, as in tcp://127.0.0.1:5557.",
             ) from error
-        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self._master = b""
         self._expires = 0.0
 
@@ -42,7 +41,7 @@ class ControllerEmulator(Emulator):
         self._expire()
 
     def release(self) -> None:
-        self._context.destroy(linger=0)
+        self._port.close()
 
     def _handle(self, sender: bytes, message: dict[str, Any]) -> bytes | None:
         if message.get("type") == "hello":

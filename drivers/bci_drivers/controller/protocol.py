@@ -8,6 +8,7 @@ from bci_runtime.output.contract import Command
 VERSION = 1
 DRIVERS = {1: "zmq", 2: "exo"}
 """The kind of device that speaks each version."""
+_DEEPEST = 32
 
 
 def encode(kind: str, version: int = VERSION, **fields: object) -> bytes:
@@ -19,9 +20,18 @@ def encode_command(command: Command) -> bytes:
 
 
 def decode(frame: bytes) -> dict[str, Any]:
-    """What is no JSON object comes back empty."""
+    """What is no JSON object, or is nested too deeply to be handled safely, comes back empty."""
     try:
         message = json.loads(frame)
     except (ValueError, RecursionError):
         return {}
-    return message if isinstance(message, dict) else {}
+    level = [message]
+    for _ in range(_DEEPEST):
+        nests = [
+            item.values() if isinstance(item, dict) else item
+            for item in level
+            if isinstance(item, dict | list)
+        ]
+        if not (level := [item for nest in nests for item in nest]):
+            return message if isinstance(message, dict) else {}
+    return {}

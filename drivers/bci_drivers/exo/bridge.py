@@ -1,17 +1,21 @@
 """A controller for `--device exo:ENDPOINT`, as docs/exo-protocol.md describes it. It needs only pyzmq.
 
-To drive your own hardware, copy this file and rewrite `Legs`. Run it with: python bridge.py [ENDPOINT]
+To drive your own hardware, copy this file and rewrite `Legs`. Run it with:
+python bridge.py [ENDPOINT [KEY_FILE]], where an endpoint beyond loopback needs remote.key from `bci keys`.
 """
 
 import json
 import math
+import re
 import signal
 import sys
 import time
 from contextlib import closing, suppress
+from pathlib import Path
 from typing import Any
 
 import zmq
+from zmq.utils import z85
 
 VERSION = 2
 LONGEST_LIFE_S = 5.0
@@ -88,7 +92,10 @@ class Legs:
 class Bridge:
     """The protocol. It needs no change for other hardware."""
 
-    def __init__(self, legs: Legs, endpoint: str) -> None:
+    def __init__(self, legs: Legs, endpoint: str, key_file: str | None = None) -> None:
+        if not key_file and not re.fullmatch(r"tcp://(127(\.\d+){3}|lo0?):[\d*]+|ipc://.+", endpoint):
+            raise ValueError("Listen on tcp://127.0.0.1:PORT, or give the remote.key that `bci keys` makes.")
+        keys = json.loads(Path(key_file).expanduser().read_bytes()) if key_file else {}
         self.legs = legs
         self._master, self._seq = b"", 0
         self._expires_s: float | None = None  # None while it holds
@@ -97,14 +104,24 @@ class Bridge:
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
         self._socket.maxmsgsize = 1 << 16
+        self._gate = self._context.socket(zmq.REP)  # with keys, ZMQ asks here whether a client may come in
         try:
+            if key_file:
+                self._gate.bind("inproc://zeromq.zap.01")
+                self._runtime_key = z85.decode(keys["peer"].encode())
+                self._socket.curve_secretkey = keys["secret"].encode()
+                self._socket.curve_server, self._socket.zap_domain = True, b"bci"
             self._socket.bind(endpoint)
-        except zmq.ZMQError:
+        except Exception:
             self._context.destroy(linger=0)
             raise
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def serve(self, timeout_s: float) -> None:
+        if self._gate.poll(0):
+            version, request, *_, key = self._gate.recv_multipart()
+            status = b"200" if key == self._runtime_key else b"400"
+            self._gate.send_multipart([version, request, status, b"", b"", b""])
         while self._socket.poll(round(timeout_s * 1000)):
             sender, *_, frame = self._socket.recv_multipart()
             self._watch()  # first, so that a backlog cannot hide that the last command has expired
@@ -188,13 +205,18 @@ def finite(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) < 1e15  # NaN fails the comparison too
 
 
-def main(endpoint: str = "tcp://127.0.0.1:5558") -> None:
+def main(endpoint: str = "tcp://127.0.0.1:5558", key_file: str | None = None) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too ends in a hold
-    with suppress(KeyboardInterrupt), closing(Bridge(Legs(), endpoint)) as bridge:
+    legs = Legs()
+    try:
+        bridge = Bridge(legs, endpoint, key_file)
+    except (OSError, ValueError, KeyError, zmq.ZMQError) as error:
+        sys.exit(f"Cannot start on {endpoint}, with {key_file or 'no key file'}: {error}")
+    with suppress(KeyboardInterrupt), closing(bridge):
         print(bridge.endpoint, flush=True)
         while True:
             bridge.serve(0.005)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:2])
+    main(*sys.argv[1:3])

@@ -5,20 +5,18 @@ from collections import deque
 from contextlib import closing
 from typing import Any
 
-from pydantic import Field
-
 from bci_drivers.controller.link import Link
 from bci_drivers.exo import protocol
 from bci_drivers.robot import LatchingRobot
 from bci_runtime.errors import BciError, InputError
-from bci_runtime.output.contract import Command, Limits, Report, RobotSettings
+from bci_runtime.output.contract import Command, EndpointSettings, Limits, Report, RobotSettings
 
 _DRIFT = 1e-3  # how much slower than ours the controller's clock may run; crystals are within 1e-4
 _MOST_AT_ONCE = 200  # so that a controller that babbles cannot hold up the loop
 
 
-class ExoSettings(RobotSettings):
-    endpoint: str = Field(min_length=1)
+class ExoSettings(EndpointSettings, RobotSettings):
+    pass
 
 
 class Exo(LatchingRobot):
@@ -30,7 +28,7 @@ class Exo(LatchingRobot):
         self._settings = settings
         self._seq, self._moving, self._refused = 0, False, False
         self._unanswered: deque[tuple[int, float]] = deque(maxlen=1000)
-        self._link = Link(settings.endpoint, protocol.VERSION, settings.connect_s)
+        self._link = Link(settings, protocol.VERSION, settings.connect_s)
         try:
             welcome = protocol.read(protocol.Welcome, self._link.welcome)
             self.measured_deg = protocol.pose(welcome, welcome.joints)

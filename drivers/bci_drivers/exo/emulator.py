@@ -8,7 +8,7 @@ import zmq
 
 from bci_drivers.exo.bridge import Bridge, Legs
 from bci_runtime.errors import InputError
-from bci_runtime.output.contract import Emulator
+from bci_runtime.output.contract import Emulator, EndpointSettings
 
 
 class ExoEmulator(Emulator):
@@ -23,13 +23,17 @@ class ExoEmulator(Emulator):
         """The latest that it has followed, as they came."""
         self.paces: deque[tuple[float, bool | None]] = deque(maxlen=100_000)
         """The same for `stride_hz` and `swing`."""
+        settings = EndpointSettings.of(address or "tcp://127.0.0.1:*")
+        settings.checked_keys()
         try:
-            self._bridge = _Bridge(self, address or "tcp://127.0.0.1:*")
+            self._bridge = _Bridge(self, settings)
         except zmq.ZMQError as error:
             raise InputError(
                 f"Cannot listen on {address}: {zmq.strerror(error.errno or 0)}.",
                 "Give a free port, as in tcp://127.0.0.1:5558.",
             ) from error
+        except ValueError as error:
+            raise InputError(f"Cannot listen on {address}.", str(error)) from error
         self.address = self._bridge.endpoint
 
     @property
@@ -63,8 +67,8 @@ class _Legs(Legs):
 
 
 class _Bridge(Bridge):
-    def __init__(self, emulator: ExoEmulator, endpoint: str) -> None:
-        super().__init__(_Legs(emulator), endpoint)
+    def __init__(self, emulator: ExoEmulator, settings: EndpointSettings) -> None:
+        super().__init__(_Legs(emulator), settings.endpoint, settings.key)
         self._emulator = emulator
 
     def send(self, peer: bytes, message: dict[str, Any]) -> None:
