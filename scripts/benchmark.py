@@ -38,10 +38,10 @@ STREAM = Stream("benchmark", "EEG", LABELS, RATE_HZ, units=("microvolts",) * 64,
 TARGET_LATENCY_MS, TARGET_FIT_S, TARGET_FIT_MB, TARGET_HELP_S = 5.0, 30.0, 1000.0, 0.5
 
 
-def write_recording(path: Path) -> None:
+def write_recording(path: Path, length_s: int = FIT_S) -> None:
     rng, writer = np.random.default_rng(0), XdfWriter(path)
     eeg, cues = writer.add_stream(STREAM), writer.add_stream(CUES)
-    for number in range(FIT_S // CUE_S):
+    for number in range(length_s // CUE_S):
         samples = rng.normal(0, 20, (CUE_S * RATE_HZ, len(LABELS)))
         samples[:, LABELS.index("C3")] *= 0.5 if number % 2 else 1
         writer.write(cues, [number * CUE_S], text_row("move" if number % 2 else "rest"))

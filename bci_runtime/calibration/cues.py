@@ -50,7 +50,7 @@ def find_cues(
 
 
 def spelt_as(events: Sequence[Event], cues: object) -> tuple[Event, ...]:
-    """With the labels that the settings use: `T1` is also `Comment/T1`, and `1` or `S1` is `Stimulus/S  1`."""
+    """With the settings' labels: `T1` is also `Comment/T1`, and `1` or `S1` is `Stimulus/S  1`."""
     labels = {event.label for event in events}
     names = {name for key in ("move", "rest", "go", "ignore") for name in getattr(cues, key, ())} - labels
     spelt = {}
@@ -75,7 +75,7 @@ def check_markers(recordings: Sequence[Recording], settings: CueSettings) -> Non
     if not labels:
         raise InputError(
             f"There are no markers in {listing(recording.name for recording in recordings)}.",
-            "Fitting needs cues: give their table or column with --events, or record some with `bci calibrate`.",
+            "Give the cues' table or column with --events, or record some with `bci calibrate`.",
         )
     remedy = "Say which are which with --move and --rest."
     if len(labels) == 1:

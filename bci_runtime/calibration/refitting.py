@@ -28,7 +28,7 @@ def refit(
     settings: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> AnyCalibration:
-    """Fit again without these channels. `look_in` has the recordings, or their folders, if they have moved."""
+    """Fit again without these channels. `look_in` has the recordings or their folders, if they moved."""
     calibration, names = as_calibration(calibration), split_names(without)
     remedy = "Give --without those that it has; the others do no harm."
     gone = [

@@ -1,4 +1,4 @@
-"""Decisions kept as plain numbers. As objects, a day of them would fill the memory and stall its collector."""
+"""Decisions as plain numbers. As objects, a day of them would fill the memory and stall its collector."""
 
 from array import array
 from collections.abc import Iterable

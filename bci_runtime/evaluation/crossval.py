@@ -156,8 +156,7 @@ def _test(
     calibration = fit_examples(protocol, examples, allowed)
     calibration = strides.added_to(calibration, examples, allowed) if strides else calibration
     with threadpool_limits(1):
-        decisions = decide(calibration, signal, int(first), last)
-    trace = Trace.of(decisions, signal)
+        trace = Trace.of(decide(calibration, signal, int(first), last), signal)
     scores = score(trace, cues, rate_hz, protocol, calibration.thresholds, seed)
     if scores and strides and trace.values:
         return replace(scores, strides=strides.score(number, trace.sample, *trace.values.values()))

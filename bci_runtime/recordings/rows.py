@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 from bci_runtime.arrays import Array
 
 BLOCK_VALUES = 1_000_000
-_SPOOL_IN_MEMORY = 32 << 20
+_SPOOL_IN_MEMORY = 4 << 20
 
 
 class _Rows:
@@ -94,7 +94,7 @@ def stored_rows(file: OpenFile, offset: int, shape: tuple[int, int], dtype: DTyp
 
 
 class Spool:
-    """Collects rows that are slow to parse. Beyond 32 MB, they go to a temporary file without a name."""
+    """Collects rows. Beyond 4 MB, they go to a temporary file without a name."""
 
     def __init__(self, width: int, dtype: DTypeLike) -> None:
         self._file = OpenFile(tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY))  # noqa: SIM115 - it closes it

@@ -1,6 +1,5 @@
 """A live session's decoded angles beside the measured ones, if a source has those."""
 
-from array import array
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,10 +15,11 @@ from bci_runtime.decoders.contract import Pose
 from bci_runtime.errors import InputError
 from bci_runtime.evaluation.offline_joints import score_decoded
 from bci_runtime.recordings.model import Stream
+from bci_runtime.recordings.rows import Spool
 
 
 class JointTally:
-    """It keeps plain numbers: collecting an hour of objects at 100 Hz would stall the recorder."""
+    """It keeps them on disk, since a day at 100 Hz would fill the memory."""
 
     def __init__(self, calibration: JointCalibration, streams: Sequence[Stream], main: int) -> None:
         self.notes: list[str] = []
@@ -32,9 +32,8 @@ class JointTally:
             calibration.protocol.targets,
             streams[main].speed,
         )
-        self._decoded = array("d")
-        self._samples: list[Array] = []
-        self._stamps: list[Array] = []
+        self._decoded, self._measured = (Spool(1 + len(calibration.targets), float) for _ in range(2))
+        self._newest_measured: Array = np.empty(0)
         try:
             self._find_source(streams, main)
         except InputError as error:
@@ -46,19 +45,19 @@ class JointTally:
 
     @property
     def measured_deg(self) -> dict[str, float]:
-        if not self._samples:
+        if not len(self._newest_measured):
             return {}
-        newest = zip(self._calibration.joints, self._samples[-1][-1], self._to_degrees, strict=False)
+        newest = zip(self._calibration.joints, self._newest_measured, self._to_degrees, strict=False)
         return {name: float(value * factor) for name, value, factor in newest}
 
     def add_pose(self, pose: Pose, timestamp: float) -> None:
         self.newest = pose.values
-        self._decoded.extend([timestamp, *pose.values.values()])
+        self._decoded.add(np.array([[timestamp, *pose.values.values()]]))
 
     def add_block(self, index: int, block: Block) -> None:
         if index == self.source and len(block.samples):
-            self._samples.append(block.samples[:, self._columns])
-            self._stamps.append(block.stamps.copy())
+            self._measured.add(np.column_stack([block.stamps, block.samples[:, self._columns]]))
+            self._newest_measured = block.samples[-1, self._columns]
 
     def describe(self, notes: list[str]) -> dict[str, Any]:
         """Why there are no scores is added to `notes`."""
@@ -79,18 +78,16 @@ class JointTally:
         self._stream, self.source = replace(stream, channels=self._calibration.targets, units=units), index
 
     def _scores(self, notes: list[str]) -> dict[str, Any] | None:
-        if not (self._samples and self._decoded):
+        if not (self._measured.count and self._decoded.count):
             return None
-        times_s = np.maximum.accumulate(np.concatenate(self._stamps)) * self._speed + self._settings.offset_s
+        measured, decoded = self._measured.rows()[:], self._decoded.rows()[:]
+        times_s = np.maximum.accumulate(measured[:, 0]) * self._speed + self._settings.offset_s
         where = f"'{self._stream.name}'"
         try:
-            targets = prepare_targets(
-                self._settings, self._stream, np.concatenate(self._samples), times_s, where
-            )
+            targets = prepare_targets(self._settings, self._stream, measured[:, 1:], times_s, where)
         except InputError as error:
             notes.append(f"The run is not scored. {error.cause}")
             return None
-        decoded = np.array(self._decoded).reshape(-1, 1 + len(self._calibration.targets))
         return score_decoded(
             self._calibration, decoded[:, 1:], targets.at(decoded[:, 0] * self._speed)
         ).describe()

@@ -1,16 +1,20 @@
+import functools
 import hashlib
 import io
 import json
+import operator
+import struct
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bci_runtime import InputError, decode, load_calibration
+from bci_runtime import InputError, Session, decode, load_calibration
 from bci_runtime.calibration.protocol import Protocol, preset_names
-from tests.support import with_samples
+from tests.support import ROOT, with_samples
 
 
 def rewritten(source, target, member, content):
@@ -70,3 +74,63 @@ def test_saving_overwrites_only_when_asked(calibrations, tmp_path):
     assert path.read_text() == "precious"
     calibrations["portable"].save(path, overwrite=True)
     assert load_calibration(path).channels == ("C1", "C3", "C5", "CP3")
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return self.path.touch, ()
+
+
+def test_a_strangers_calibration_runs_no_code_and_writes_no_file(portable_file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save(pickled := io.BytesIO(), np.array([Trap(tmp_path / "ran")], dtype=object))
+    with pytest.raises(InputError, match="damaged"):
+        load_calibration(rewritten(portable_file, tmp_path / "a.bci", "rms_uv.npy", pickled.getvalue()))
+    manifest = json.loads(zipfile.ZipFile(portable_file).read("calibration.json"))
+    rewritten(portable_file, "a.bci", "calibration.json", json.dumps(manifest | {"subject": "../../out"}))
+    np.save(plain := io.BytesIO(), np.zeros(3))
+    with zipfile.ZipFile("a.bci", "a") as archive:
+        archive.writestr("../escaped.npy", plain.getvalue())
+        archive.writestr(f"{tmp_path}/escaped.py", "print()")
+    assert Session("a.bci", "sim").path.parent == Path("sessions")
+    assert [*tmp_path.iterdir(), *tmp_path.parent.glob("escaped*")] == [tmp_path / "a.bci"]
+
+
+@pytest.mark.parametrize("path", [r"\\server\share\a.xdf", "//server/share/a.xdf", r"C:\a.xdf", "/dev/a.xdf"])
+def test_a_calibration_cannot_point_at_another_machine(portable_file, tmp_path, path):
+    recipe = json.dumps({"recordings": [{"path": path, "sha256": ""}]})
+    loaded = load_calibration(rewritten(portable_file, tmp_path / "a.bci", "recipe.json", recipe))
+    assert loaded.recipe.recordings[0].path == str(tmp_path / "a.xdf")
+
+
+def test_a_calibration_that_unpacks_too_large_is_refused_unopened(portable_file, tmp_path):
+    content = bytearray(portable_file.read_bytes())
+    struct.pack_into("<I", content, content.rindex(b"PK\x01\x02") + 24, 2**30)  # the last member's size
+    (tmp_path / "a.bci").write_bytes(content)
+    with pytest.raises(InputError, match="unpacked; the limit is 536,870,912"):
+        load_calibration(tmp_path / "a.bci")
+
+
+def places_of_numbers(value, place=()):
+    if isinstance(value, dict | list):
+        items = value.items() if isinstance(value, dict) else enumerate(value)
+        return [found for key, item in items for found in places_of_numbers(item, (*place, key))]
+    return [place] * (type(value) in (int, float))
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/stored/format-2/*")), ids=lambda path: path.name)
+def test_no_absurd_number_in_a_calibration_takes_much_memory(path, tmp_path):
+    text = zipfile.ZipFile(path / "calibration.bci").read("calibration.json")
+    places = [("rate_hz",), *places_of_numbers(json.loads(text)["protocol"], ("protocol",))]
+    refused = 0
+    for *within, key in places:
+        functools.reduce(operator.getitem, within, manifest := json.loads(text))[key] = 10**12
+        rewritten(path / "calibration.bci", tmp_path / "a.bci", "calibration.json", json.dumps(manifest))
+        try:
+            load_calibration(tmp_path / "a.bci").decoder()
+        except InputError as error:
+            refused += "allocate" not in error.cause or pytest.fail(f"{within} {key}: {error}")
+    assert refused > 5

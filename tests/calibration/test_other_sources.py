@@ -18,7 +18,7 @@ JOINTS = "hip_flexion_r,knee_angle_r"
 
 @pytest.fixture(scope="module")
 def real(real_data):
-    runs = [real_data / f"eegmmidb/S007R{run}.edf" for run in ("03", "11")]
+    runs = [real_data / f"eegmmidb/S007/S007R{run}.edf" for run in ("03", "11")]
     calibration = fit("move-rest", runs[0], move="T1,T2", rest="T0", channels="C3,Cz,C4,CP3,CP4,FC3,FC4,Pz")
     return calibration, read_recording(runs[1])
 
@@ -37,7 +37,8 @@ def test_real_eeg_at_another_rate_gives_nearly_the_same_states_and_says_so(real,
     ("preset", "rate_hz"), [("emg-trigger", 2000), ("ecog-force", 1200), ("intention", 200)]
 )
 def test_the_other_decoders_follow_at_another_rate(preset, rate_hz):
-    recording = recorded(preset, seed=1)
+    # SciPy would smear a loss of contact, which no amplifier does.
+    recording = recorded(preset, "losses_per_s=0" * preset.startswith("ecog"), seed=1)
     usual, other = decode(fitted(preset), recording), decode(fitted(preset), at_rate(recording, rate_hz))
     count = len(other.state) - 5
     assert np.mean(usual.state[-count:] == other.state[-count:]) > 0.93
@@ -50,13 +51,10 @@ def test_joints_follow_at_another_rate_and_without_a_muscle(real_data):
         "gait-wiener", first / "emgFilt.sto", channels="all", targets=first / "ik.sto", joints=JOINTS
     )
     emg = read_recording(second / "emgFilt.sto")
-    assert (
-        decode(calibration, at_rate(emg, 250), targets=second / "ik.sto").scores.describe()["mean"]["r"]
-        > 0.85
-    )
+    assert decode(calibration, at_rate(emg, 250), targets=second / "ik.sto").scores.describe()["r"] > 0.85
     fewer = refit(calibration, calibration.channels[0])
     assert fewer.channels == calibration.channels[1:]
-    assert decode(fewer, emg, targets=second / "ik.sto").scores.describe()["mean"]["r"] > 0.8
+    assert decode(fewer, emg, targets=second / "ik.sto").scores.describe()["r"] > 0.8
 
 
 def test_a_rate_too_low_for_the_bands_is_refused(real):
@@ -73,7 +71,7 @@ def test_a_dead_electrode_is_named_and_decoding_goes_on_without_it(real, real_da
     going_on = decode(refit(calibration, "cz"), broken)
     anew = fit(
         "move-rest",
-        real_data / "eegmmidb/S007R03.edf",
+        real_data / "eegmmidb/S007/S007R03.edf",
         move="T1,T2",
         rest="T0",
         channels="C3,C4,CP3,CP4,FC3,FC4,Pz",
@@ -120,7 +118,7 @@ def test_channels_can_be_swapped_and_a_wrong_map_says_why(simulated, simulated_f
 
 
 def test_a_wrong_unit_is_noticed_in_the_file_and_against_the_calibration(real, real_data):
-    wrong = read_recording(real_data / "eegmmidb/S007R11.edf", unit="V")
+    wrong = read_recording(real_data / "eegmmidb/S007/S007R11.edf", unit="V")
     assert "as no signal from the body does" in "".join(wrong.notes)
     assert "amplitude is far above" in "".join(decode(real[0], wrong).notes)
 

@@ -1,8 +1,12 @@
+import gzip
+import struct
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
+import pyxdf
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bci_runtime import InputError, read_recording
@@ -106,3 +110,102 @@ def test_a_newer_format_is_refused(tmp_path):
     path.write_bytes(path.read_bytes().replace(b"format>1<", b"format>9<"))
     with pytest.raises(InputError, match=r"newer.*Upgrade"):
         read_recording(path)
+
+
+def chunk(tag, content):
+    return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+
+def foreign(path, *chunks, channels=2, rate_hz=100, kind="EEG"):
+    """Written from the specification, as another recorder would."""
+    header = (
+        f"<info><name>x</name><type>{kind}</type><channel_count>{channels}</channel_count>"
+        f"<nominal_srate>{rate_hz}</nominal_srate><channel_format>int16</channel_format></info>"
+    )
+    path.write_bytes(
+        b"XDF:" + chunk(1, b"<info/>") + chunk(2, b"\1\0\0\0" + header.encode()) + b"".join(chunks)
+    )
+    return path
+
+
+def rows(first, count=60):
+    """Only the first has a stamp."""
+    stamps = [struct.pack("<Bd", 8, 7 + first / 100), *[b"\0"] * (count - 1)]
+    body = b"".join(stamp + struct.pack("<2h", n, -n) for n, stamp in enumerate(stamps, first))
+    return chunk(3, struct.pack("<IBB", 1, 1, count) + body)
+
+
+def test_reading_goes_on_at_the_boundary_after_damage(tmp_path):
+    boundary = chunk(5, bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4"))
+    read = read_recording(foreign(tmp_path / "a.xdf", rows(0), b"\xff" + rows(60)[1:], boundary, rows(120)))
+    np.testing.assert_array_equal(read.samples[:, 0], [*range(60), *range(120, 180)])
+    np.testing.assert_allclose(read.signal().times_s, read.samples[:, 0] / 100, atol=1e-6)
+    assert (read.signal().breaks, "damaged" in read.notes[-1]) == ((60,), True)
+
+
+def test_motion_capture_that_states_no_rate_is_a_signal(tmp_path):
+    stamped = [rows(first, 1) for first in range(120)]
+    assert read_recording(foreign(tmp_path / "a.xdf", *stamped, rate_hz=0, kind="MoCap")).rate_hz == 100
+
+
+@pytest.mark.parametrize("absurd", [{"channels": 10**9}, {"rate_hz": 1e12}])
+def test_a_stream_beyond_the_limits_is_refused(tmp_path, absurd):
+    with pytest.raises(InputError, match="the limit is"):
+        read_recording(foreign(tmp_path / "a.xdf", **absurd))
+
+
+def test_a_packed_file_is_read_whole_or_up_to_its_cut(tmp_path):
+    packed = gzip.compress(write(tmp_path / "a.xdf").read_bytes())
+    (path := tmp_path / "a.XDFZ").write_bytes(packed)
+    np.testing.assert_array_equal(read_recording(path).samples, SAMPLES)
+    path.write_bytes(packed[:6000])
+    read = read_recording(path)
+    np.testing.assert_array_equal(read.samples, SAMPLES[: max(300, len(read.samples))])
+    assert "cut short" in read.notes[0]
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(st.tuples(st.floats(0, 0.999), st.binary(max_size=9), st.integers(0, 9)), min_size=1, max_size=3)
+)
+def test_damage_anywhere_gives_what_is_readable_or_a_refusal(tmp_path_factory, damage):
+    path = write(tmp_path_factory.mktemp("damaged") / "a.xdf", markers=[(501, "go")])
+    content = bytearray(path.read_bytes())
+    for place, new, gone in damage:
+        at = int(place**2 * len(content))
+        content[at : at + gone] = new
+    path.write_bytes(content)
+    try:
+        read = read_recording(path)
+    except InputError as error:
+        assert error.remedy  # noqa: PT017 - either outcome will do
+        return
+    for signal in read.signals:
+        assert len(signal.samples) == len(signal.times_s) <= 1000
+        assert (np.diff(signal.times_s) >= 0).all()
+        assert len(signal.samples) == 1000 or "damaged" in "".join(read.notes)
+
+
+@pytest.mark.parametrize(
+    "name", ["clock_resets", "markersPlusEKG", "muse_sub-P002", "empty_streams", "minimal"]
+)
+def test_samples_and_synchronised_times_are_pyxdfs(real_data, name):
+    read = read_recording(path := real_data / f"formats/xdf/{name}.xdf", unit="uV")
+    streams = [s for s in pyxdf.load_xdf(path, dejitter_timestamps=False)[0] if len(s["time_stamps"])]
+    for stream in streams:
+        name, kind = stream["info"]["name"][0], stream["info"]["type"][0]
+        if times_s := [event.time_s for event in read.events if event.stream == name]:
+            np.testing.assert_allclose(
+                np.add(times_s, read.start_s), stream["time_stamps"], atol=3e-4, rtol=0
+            )
+            continue
+        signal, stamps = read.signal(kind), np.maximum.accumulate(stream["time_stamps"])
+        np.testing.assert_array_equal(signal.samples, stream["time_series"])
+        np.testing.assert_allclose(signal.times_s + read.start_s, stamps, atol=3e-4, rtol=0)
+
+
+@given(start=st.integers(-1100, 1100), stop=st.integers(-1100, 1100), columns=st.sampled_from([1, [1, 0]]))
+def test_samples_on_demand_are_those_in_memory(tmp_path_factory, start, stop, columns):
+    with mock.patch("bci_runtime.recordings.rows.BLOCK_VALUES", 140):
+        samples = read_recording(write(tmp_path_factory.mktemp("lazy") / "a.xdf"), in_memory=False).samples
+    np.testing.assert_array_equal(samples[start:stop, columns], SAMPLES[start:stop, columns])
