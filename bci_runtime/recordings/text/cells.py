@@ -1,6 +1,7 @@
 """What a cell says: a number, a time on a clock, nothing, or a name with its unit."""
 
 import re
+from collections.abc import Iterable
 from datetime import date
 from functools import lru_cache
 
@@ -22,6 +23,8 @@ _MISSING = frozenset(("", "na", "n/a", "#n/a", "#nv", "nan", "-nan", "null", "no
 _NUMBER = re.compile(
     r"[-+\u2212]?((\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?|inf(inity)?)", re.IGNORECASE | re.ASCII
 )
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' \xa0\u202f\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _CLOCK = re.compile(
     r"(?:(?P<date>\d{1,4}[-./]\d\d?[-./]\d{1,4})[ T_,]+)?(?:(?P<h>\d{1,3}):)?(?P<m>\d\d?):"
     r"(?P<s>[0-6]\d(?:[.,]\d+|(?(h):\d{3}|(?!)))?) ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|[-+]\d\d:?\d\d)?",
@@ -34,9 +37,28 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
 
+def is_comment(cell: str) -> bool:
+    """Of a row's first cell. `#REF!` and the like are a spreadsheet's errors."""
+    return cell.startswith(("#", "%", "//")) and not re.fullmatch(r"#+|#[A-Z/0]+[!?]|#N/?[AV]", cell)
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """1,234 counts only if no other number tells."""
+    marked = [cell for cell in cells if ("," in cell or "." in cell) and as_number(cell) is not None]
+    telling = [cell for cell in marked if not _THOUSANDS.fullmatch(cell)] or marked
+    return "," if sum(cell.rfind(",") > cell.rfind(".") for cell in telling) > len(telling) / 2 else "."
+
+
+def is_unclear(cell: str, decimal: str) -> bool:
+    """1,234 among numbers with a decimal point, or 1.234 among those with a comma."""
+    return decimal not in cell and bool(_THOUSANDS.fullmatch(cell))
+
+
 def as_number(cell: str) -> float | None:
     """With a decimal point or comma."""
     cell = cell.strip()
+    if not _NUMBER.fullmatch(cell) and (grouped := _GROUPED.fullmatch(cell)):
+        cell = cell.replace(grouped[1], "")
     return float(cell.replace(",", ".").replace("\u2212", "-")) if _NUMBER.fullmatch(cell) else None
 
 

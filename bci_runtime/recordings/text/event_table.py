@@ -23,13 +23,16 @@ from bci_runtime.recordings.text.lines import numbered_cells
 
 _ONSETS = (
     *("onset", "onsettime", "start", "starttime", "begin", "time", "eventtime", "timestamp", "t", "latency"),
-    *("sample", "sampleindex", "samplenumber", "onsetsample", "second"),
+    *("sample", "sampleindex", "samplenumber", "onsetsample", "second", "eventdate"),
 )
 _LABELS = (
     *("trialtype", "label", "marker", "event", "eventtype", "value", "type", "description", "annotation"),
-    *("condition", "class", "code", "eventcode", "eventid", "trigger", "stimulus", "name"),
+    *("condition", "class", "code", "eventcode", "eventid", "trigger", "stimulus", "identifier", "name"),
 )
-_DURATIONS, _ENDS = ("duration", "dur", "length"), ("end", "endtime", "stop", "stoptime", "offset")
+_DURATIONS, _ENDS = (
+    ("duration", "dur", "length", "eventduration"),
+    ("end", "endtime", "stop", "stoptime", "offset"),
+)
 _SAMPLES = "samples"
 
 

@@ -1,0 +1,100 @@
+"""Which column is the time, and what it says in seconds."""
+
+import re
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.errors import InputError
+from bci_runtime.recordings.text.body import Body
+from bci_runtime.recordings.text.cells import DAY_S, PER_SECOND, words
+from bci_runtime.recordings.text.layout import Layout
+from bci_runtime.recordings.text.timing import Timing, evenly, from_stamps, leaps_and_period
+
+_TIME = re.compile(
+    r"t|(unix|lsl|elapsed|rel|relative|abs|host|system|sample|clock|date|local|utc|epoch)?"
+    r"(times?|timestamps?)(unix|lsl|utc)?|elapsed|zeit|temps|tiempo|tempo|tijd|tid|czas"
+)
+_STAMPS_JITTER_S = 0.1
+
+
+def time_columns(layout: Layout) -> list[int]:
+    """Numbers before clock times, which are often coarser."""
+    named = [
+        column
+        for column in range(len(layout.names))
+        if _unit(layout, column) is not None and layout.cells(column) and not layout.is_text(column)
+    ]
+    clocks = [column for column in range(len(layout.names)) if layout.is_clock(column)]
+    return named + sorted(clocks, key=lambda column: _unit(layout, column) is None)
+
+
+def _unit(layout: Layout, column: int) -> str | None:
+    """Empty if it is not stated, and None if the column is no time."""
+    parts, stated = (
+        [word for word in words(layout.names[column]) if word != "in"],
+        layout.units[column].lower(),
+    )
+    if parts and parts[-1] in PER_SECOND and (len(parts) > 1 or not column or parts == ["seconds"]):
+        stated = stated or parts[-1]
+        parts = parts[:-1] or ["t"]
+    return stated if _TIME.fullmatch("".join(parts)) or (parts == ["x"] and stated in PER_SECOND) else None
+
+
+def past_midnight(clock_s: Array) -> Array:
+    """Clocks also start again after twelve hours, or after one if they show only minutes."""
+    steps_s = np.diff(clock_s)
+    turns_s = DAY_S * (steps_s < -DAY_S / 2 - 60.0)
+    for turn_s in (3600, DAY_S // 2):
+        turns_s[(steps_s >= -turn_s) & (steps_s < 2 - turn_s)] = turn_s
+    return np.asarray(clock_s + np.concatenate([[0], np.cumsum(turns_s)]))
+
+
+def unix_per_second(stamp: float) -> float | None:
+    """The unit of a Unix time shows in its size."""
+    return next((count for count in (1.0, 1e3, 1e6, 1e9) if 1e9 < stamp / count < 3e9), None)
+
+
+def read_timing(
+    layout: Layout,
+    body: Body,
+    column: int,
+    given_hz: float | None,
+    slowest_hz: float = 2,
+    irregular: bool = False,
+) -> Timing:
+    """Times without a unit are seconds only if that makes more than `slowest_hz`."""
+    is_clock, unit = layout.is_clock(column), _unit(layout, column) or ""
+    stamps = body.kept[column] if body.is_sample.all() else body.kept[column][body.is_sample]
+    stamps = past_midnight(stamps) if is_clock else stamps
+    per_second = (
+        1.0 if is_clock else PER_SECOND.get(unit) or (unix_per_second(stamps[0]) if not unit else None)
+    )
+    # A computer stamps packets as they arrive, so that one may seem to overlap the last.
+    leeway = _STAMPS_JITTER_S * (per_second or 1) * ("stamp" in layout.names[column].lower())
+    wrong = np.flatnonzero(~np.isfinite(stamps) | (np.diff(stamps, prepend=stamps[0]) < -leeway))
+    if len(wrong) or stamps[-1] < stamps[0]:
+        line = body.lines[body.is_sample][wrong[0] if len(wrong) else 1]
+        raise InputError(
+            f"The time on line {line} of {layout.path} is missing, or before the one above it.",
+            "Keep one trial in each file, sorted by time.",
+        )
+    step = leaps_and_period(stamps / (per_second or 1))[1]
+    if per_second is None and step > 0:
+        if given_hz:
+            per_second = next(
+                (count for count in (1.0, 1e3, 1e6, 1e9) if 0.5 < step * given_hz / count < 2), None
+            )
+        elif not unit and step * slowest_hz < 1:
+            per_second = 1.0
+    if per_second and step > 0:
+        return from_stamps(stamps if per_second == 1 else stamps / per_second, given_hz, irregular)
+    if given_hz:
+        return evenly(
+            len(stamps), given_hz, notes=(f"has times that do not fit {given_hz:g} Hz, and were not used.",)
+        )
+    raise InputError(
+        f"The unit of the time in {layout.path} is not clear: it rises by {step:g} {unit}".rstrip()
+        + " a row.",
+        "Call the column `time_s` or `time_ms`, or give --rate.",
+    )
