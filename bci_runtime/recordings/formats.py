@@ -78,6 +78,8 @@ def locate(path: Path) -> Path:
         return _header_of(path)
     if len(inside := list(path.glob("*.xdf"))) == 1:
         return inside[0]
+    if trial := trial_file(path):
+        return trial
     if path.suffix.lower() in _FOLDER_FORMATS:
         return path
     found = [file for file in bids.files_in(path) if file.name.lower().endswith(_RECORDINGS)]

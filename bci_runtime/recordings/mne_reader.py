@@ -1,6 +1,7 @@
-"""Every format that MNE reads: EDF, BDF, GDF, BrainVision, EEGLAB, FIF and more."""
+"""FIF, and whatever else MNE reads that has no reader here."""
 
-from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,74 +9,96 @@ import mne
 import numpy as np
 
 from bci_runtime.arrays import Array
-from bci_runtime.recordings.model import Event, Recording, Signal, Stream, marker_label
-from bci_runtime.recordings.options import ReadOptions
-from bci_runtime.recordings.units import MICROVOLTS, with_unit
+from bci_runtime.errors import listing
+from bci_runtime.recordings.binary.fif import whole_fif
+from bci_runtime.recordings.binary.labels import ARBITRARY, TRIGGER, Channel
+from bci_runtime.recordings.binary.stored import ANNOTATIONS, Clock, Stored, check_header
+from bci_runtime.recordings.model import Event, marker_label
+from bci_runtime.recordings.rows import on_demand
 
-_BLOCK_VALUES = 4_000_000  # MNE hands out float64; reading in blocks keeps one float32 copy in memory
 _VOLTAGE_TYPES = ("eeg", "ecog", "seeg", "dbs", "emg", "eog", "ecg", "bio")
+_FIFF = mne.io.constants.FIFF
+_UNITS = {
+    _FIFF.FIFF_UNIT_M: "m",
+    _FIFF.FIFF_UNIT_RAD: "rad",
+    _FIFF.FIFF_UNIT_N: "N",
+    _FIFF.FIFF_UNIT_T: "T",
+    _FIFF.FIFF_UNIT_T_M: "T/m",
+    _FIFF.FIFF_UNIT_CEL: "°C",
+}
 
 
-def read_with_mne(path: Path, options: ReadOptions) -> Recording:
-    unit = options.unit
+def read_with_mne(path: Path) -> Stored:
     with mne.use_log_level("error"):
-        raw = mne.io.read_raw(path)
-        samples = _read_samples(raw)
-        events = sorted(_annotations(raw) + _triggers(raw, samples), key=lambda event: event.time_s)
-    types = raw.get_channel_types()
-    kinds = Counter(kind for kind in types if kind in _VOLTAGE_TYPES).most_common(1)
-    stream = Stream(
-        name=path.stem,
-        kind=kinds[0][0].upper().replace("ECOG", "ECoG") if kinds else "Misc",
-        channels=tuple(raw.ch_names),
-        rate_hz=float(raw.info["sfreq"]),
-        units=tuple(MICROVOLTS if kind in _VOLTAGE_TYPES else "a.u." for kind in types),
-    )
-    notes: tuple[str, ...] = ()
-    if unit is not None:
-        with_unit(stream, unit)  # a misspelt unit is still an error
-        notes = (f"{path.name} states its own units, so --unit was not applied to it.",)
-    times_s = np.arange(len(samples)) / stream.rate_hz
-    signal = Signal(stream, samples, times_s)
-    return Recording((signal,), tuple(events), path, notes=notes)
+        return _stored(mne.io.read_raw(path), path)
 
 
-def _read_samples(raw: Any) -> Array:
-    factors = np.array([1e6 if kind in _VOLTAGE_TYPES else 1.0 for kind in raw.get_channel_types()])
-    samples = np.empty((raw.n_times, len(factors)), np.float32)
-    step = max(1, _BLOCK_VALUES // len(factors))
-    for start in range(0, raw.n_times, step):
-        samples[start : start + step] = (
-            raw.get_data(start=start, stop=min(start + step, raw.n_times)).T * factors
-        )
-    return samples
+def read_fif(path: Path) -> Stored:
+    copy, notes = whole_fif(path)
+    with mne.use_log_level("error"):
+        try:
+            raw = mne.io.read_raw_fif(copy.name if copy else path)
+        except ValueError as error:
+            if "split" not in str(error).lower():
+                raise
+            raw = mne.io.read_raw_fif(copy.name if copy else path, on_split_missing="ignore")
+            notes.append(f"{path.name} goes on in another file, which was not found.")
+    raw.temporary_copy = copy  # it must last as long
+    stored = _stored(raw, path)
+    return replace(stored, notes=[*notes, *stored.notes])
 
 
-def _annotations(raw: Any) -> list[Event]:
-    # Formats that know no duration store one sample; that is an onset, not a very short cue.
-    instant_s = 1.5 / raw.info["sfreq"]
-    return [
-        Event(
-            marker_label(item["description"]),
-            float(item["onset"] - raw.first_time),
-            float(item["duration"]) if item["duration"] > instant_s else 0.0,
-            "annotations",
-        )
-        for item in raw.annotations
+def _stored(raw: Any, path: Path) -> Stored:
+    rate_hz = float(raw.info["sfreq"])
+    check_header(len(raw.ch_names), rate_hz, path)
+    channels = [
+        _channel(described, kind, described["ch_name"] in raw.info["bads"])
+        for described, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True)
     ]
+    events = [
+        Event(marker_label(label), float(onset_s - raw.first_time), float(duration_s), ANNOTATIONS)
+        for label, onset_s, duration_s in zip(
+            raw.annotations.description, raw.annotations.onset, raw.annotations.duration, strict=True
+        )
+    ]
+    starts, stops = _segments(events, rate_hz, raw.n_times)
+    firsts = np.cumsum([0, *(stops - starts)])
+
+    def read(start: int, stop: int) -> Array:
+        lows, highs = np.maximum(firsts[:-1], start), np.minimum(firsts[1:], stop)
+        spans = np.column_stack([lows, highs]) + (starts - firsts[:-1])[:, None]
+        return np.hstack(
+            [raw.get_data(start=a, stop=b, verbose="error") for a, b in spans[lows < highs].tolist()]
+        ).T
+
+    origin_s = starts[0] / rate_hz
+    clock = Clock(
+        rate_hz, {int(n): at / rate_hz - origin_s for n, at in zip(firsts[1:-1], starts[1:], strict=True)}
+    )
+    bad = [channel.name for channel in channels if channel.bad]
+    return Stored(
+        channels,
+        on_demand((int(firsts[-1]), len(channels)), np.float64, read),
+        clock,
+        [replace(event, time_s=float(event.time_s - origin_s)) for event in events],
+        [f"{path.name} marks {listing(bad)} as bad, so `--channels all` leaves that out."] * bool(bad),
+    )
 
 
-def _triggers(raw: Any, samples: Array) -> list[Event]:
-    """Each step of a trigger channel is an event, except the step back to idle."""
-    events = []
-    for column, kind in enumerate(raw.get_channel_types()):
-        if kind == "stim" and len(codes := samples[:, column]):
-            values, counts = np.unique(codes, return_counts=True)
-            # Some amplifiers idle at another value than 0; a channel that holds each cue's code has no idle.
-            idle = values[counts.argmax()] if counts.max() > 0.8 * len(codes) else 0
-            steps = np.flatnonzero((np.diff(codes, prepend=idle) != 0) & (codes != idle) & (codes != 0))
-            events += [
-                Event(marker_label(codes[step]), float(step / raw.info["sfreq"]), stream=raw.ch_names[column])
-                for step in steps
-            ]
-    return events
+def _channel(described: dict[str, Any], kind: str, bad: bool) -> Channel:
+    unit = "V" if kind in _VOLTAGE_TYPES else _UNITS.get(described["unit"], ARBITRARY)
+    return Channel(described["ch_name"], unit, TRIGGER if kind == "stim" else kind.upper(), bad)
+
+
+def _segments(events: Sequence[Event], rate_hz: float, count: int) -> tuple[Array, Array]:
+    """Where each starts and stops. MNE fills a pause with zeros, and marks where recordings were joined."""
+    spans, at = [], 0
+    for event in events:
+        if event.label in ("BAD_ACQ_SKIP", "EDGE boundary"):
+            start, stop = (
+                min(count, round(s * rate_hz)) for s in (event.time_s, event.time_s + event.duration_s)
+            )
+            spans.append((at, start))
+            at = max(at, stop)
+    kept = [(start, stop) for start, stop in [*spans, (at, count)] if start < stop] or [(0, count)]
+    return np.array(kept)[:, 0], np.array(kept)[:, 1]

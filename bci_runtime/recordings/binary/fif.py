@@ -1,0 +1,71 @@
+"""FIF is read by MNE, once its chain of tags has been checked."""
+
+import gzip
+import struct
+import tempfile
+import zlib
+from pathlib import Path
+from typing import IO
+
+from bci_runtime import limits
+from bci_runtime.recordings.binary.headers import epoched, unreadable
+
+_FILE_ID, _BLOCK_START, _CHANNELS, _BUFFER, _SKIP = 100, 104, 200, 300, 301
+_EPOCH_BLOCKS = (104, 373)
+_DAY_OF_BUFFERS = 100_000
+
+
+def whole_fif(path: Path) -> tuple[IO[bytes] | None, list[str]]:
+    """If MNE cannot read the file as it is, a temporary copy that is unpacked and ends on a whole tag."""
+    packed = path.suffix.lower() == ".gz"
+    copy, intact = _copied(path, packed) if packed else (None, True)
+    with Path(copy.name if copy else path).open("rb") as file:
+        end, ended = _follow_tags(file, path)
+    if intact and ended:
+        return copy, []
+    copy = copy or _copied(path, packed)[0]
+    copy.truncate(end)
+    copy.seek(52)  # the pointer to a directory of tags, which was at the end
+    copy.write(struct.pack(">i", -1))
+    copy.flush()
+    return copy, [f"{path.name} is cut short or damaged. What comes before that was read."]
+
+
+def _copied(path: Path, packed: bool) -> tuple[IO[bytes], bool]:
+    copy, intact = tempfile.NamedTemporaryFile(suffix="_raw.fif"), True  # noqa: SIM115 - the caller keeps it
+    with gzip.open(path) if packed else path.open("rb") as file:
+        try:
+            while content := file.read1(1 << 20):
+                copy.write(content)
+        except EOFError:
+            intact = False
+        except (zlib.error, gzip.BadGzipFile) as error:
+            raise unreadable(path, "it cannot be unpacked") from error
+    copy.flush()
+    return copy, intact
+
+
+def _follow_tags(file: IO[bytes], path: Path) -> tuple[int, bool]:
+    """Where the last whole tag ends, and whether it says that it is the last."""
+    size, at, buffers, seen = file.seek(0, 2), 0, 0, set()
+    while at + 16 <= size:
+        if at in seen:
+            raise unreadable(path, "its tags run in a circle")
+        seen.add(at)
+        file.seek(at)
+        kind, _, length, following, value = struct.unpack(">iiiii", file.read(20).ljust(20, b"\0"))
+        if not 0 <= length <= size - at - 16 or (not at and kind != _FILE_ID):
+            break
+        if kind == _CHANNELS:
+            limits.check_limit(value, limits.CHANNELS, "channels", path)
+        if kind == _SKIP:
+            limits.check_limit(abs(value), _DAY_OF_BUFFERS, "buffers left out", path)
+        if kind == _BLOCK_START and value in _EPOCH_BLOCKS:
+            raise epoched(path)
+        buffers += kind == _BUFFER
+        if following < 0:
+            return size, True
+        at = following or at + 16 + length
+    if not buffers:
+        raise unreadable(path, "it is no FIF file, or is damaged before its samples")
+    return min(at, size), False

@@ -1,0 +1,105 @@
+"""What a channel carries, going by what its file says about it."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from bci_runtime.errors import listing
+from bci_runtime.recordings.channels import channel_key
+
+ARBITRARY, TRIGGER = "a.u.", "TRIG"
+_KINDS = {kind.upper(): kind for kind in ("EEG", "ECoG", "SEEG", "EMG", "EOG", "ECG")}
+_KINDS |= {"DBS": "iEEG", "BIO": "ExG", "EKG": "ECG", "HEOG": "EOG", "VEOG": "EOG"}
+_VOLTS = {
+    "V": r"v|volts?",
+    "mV": r"mv|milli ?v(olts?)?",
+    "uV": r"(u|mu|mi[ck]ro ?|\u00c2?[^\x00-\x7f]{1,2}|\?{1,2})v(olts?)?",  # µ in whichever code page
+    "nV": r"nv|nano ?v(olts?)?",
+}
+_BLANK = re.compile(r"n/?a|none|unknown|[-?]*", re.IGNORECASE)
+_TRIGGER = re.compile(r"status|trig(gers?)?|stim?[ _]?\d*", re.IGNORECASE)
+_SCALP = re.compile(r"(FP|AF|F[CT]?|CP?|TP?|PO?|O)(Z|[1-9]|10)(-\w+)?")
+_ELECTRODE = re.compile(r"([A-Z]{0,3}|CHAN(NEL)?|ELECTRODE)[ _-]?\d+|.*(EEG|ECOG|E[MOCKX]G|LFP).*")
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    unit: str = ""
+    kind: str = ""
+    """As BIDS has it: EEG, ECOG, EMG, TRIG, MISC and so on. Most formats state none."""
+    bad: bool = False
+
+    @property
+    def aside(self) -> str:
+        """Why a decoder should not get it, unless it is asked for by name."""
+        return "bad" if self.bad else self.kind.lower() if self.kind not in (*_KINDS, "") else ""
+
+
+def is_trigger(name: str) -> bool:
+    return bool(_TRIGGER.fullmatch(name))
+
+
+def stated_kind(given: str) -> str:
+    """For formats in which the type is free text."""
+    kind = given.strip().upper()
+    return TRIGGER if is_trigger(kind) else kind if kind in (*_KINDS, "MISC") else ""
+
+
+def plain_unit(unit: str) -> str:
+    bare = unit.strip().strip("[]()")
+    if _BLANK.fullmatch(bare):
+        return ""
+    return next((name for name, spelt in _VOLTS.items() if re.fullmatch(spelt, bare, re.IGNORECASE)), bare)
+
+
+def is_voltage(unit: str) -> bool:
+    return unit in _VOLTS
+
+
+def with_own_names(channels: Sequence[Channel]) -> tuple[list[Channel], list[str]]:
+    names = [channel.name or f"ch{number}" for number, channel in enumerate(channels, 1)]
+    counts, seen = Counter(names), Counter[str]()
+    doubled = [name for name, count in counts.items() if count > 1]
+    for index, name in enumerate(names):
+        if counts[name] > 1:
+            names[index] = f"{name}-{seen[name]}"
+            seen[name] += 1
+    note = f"Channels that share a name were numbered: {listing(doubled, 8)}. Rename them with --map."
+    return [replace(c, name=name) for c, name in zip(channels, names, strict=True)], [note] * bool(doubled)
+
+
+def units_of(channels: Sequence[Channel], told: bool) -> tuple[list[str], list[str]]:
+    """Blank only for a voltage: an angle without a unit must not be scaled by a guess. With notes."""
+    units = [ARBITRARY if c.kind == TRIGGER else plain_unit(c.unit) for c in channels]
+    stated, kept = any(map(is_voltage, units)), []
+    for index, channel in enumerate(channels):
+        scalp = _SCALP.fullmatch(channel_key(channel.name))
+        if not units[index]:
+            if scalp or channel.kind in _KINDS or (told and not stated):
+                continue
+            if channel.kind or not _ELECTRODE.fullmatch(channel.name.upper()):
+                units[index] = ARBITRARY
+                kept += [channel.name] * (not stated and not channel.kind)
+        elif scalp and not is_voltage(units[index]) and not channel.kind:
+            if told:
+                units[index] = ""
+            else:
+                kept.append(channel.name)
+    note = f"No unit of voltage is stated for {listing(kept, 8)}, so the values are as stored."
+    return units, [f"{note} If they are voltages, give --unit."] * bool(kept)
+
+
+def stream_kind(channels: Sequence[Channel], units: Sequence[str]) -> str:
+    """EEG or ECoG if there is any, and otherwise the commonest."""
+    kinds = Counter(
+        _KINDS.get(channel.kind) or _named_kind(channel.name)
+        for channel, unit in zip(channels, units, strict=True)
+        if (not unit or is_voltage(unit)) and channel.kind in (*_KINDS, "")
+    )
+    return max(kinds, key=lambda kind: (kind in ("EEG", "ECoG"), kinds[kind]), default="Misc")
+
+
+def _named_kind(name: str) -> str:
+    return next((kind for word, kind in _KINDS.items() if name.upper().startswith(word)), "EEG")
