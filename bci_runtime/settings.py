@@ -1,14 +1,19 @@
 """Reading and checking typed settings: protocols and device files."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, ValidationInfo, field_validator
 
+from bci_runtime import limits
 from bci_runtime.errors import InputError, did_you_mean, listing
 from bci_runtime.files import decode_text, with_newlines, write_whole
+from bci_runtime.typed_toml import as_toml
+
+_UNCLEAR_LETTERS = re.compile(r"[^\0-\x7fÄÖÜäöüßÉéÁáÍíÓóÚúÇçâîôë°µ±\u2013\u2014\u2018-\u201e]|[^\0-\x7f]{3}")
 
 
 class Settings(BaseModel):
@@ -22,6 +27,25 @@ class Settings(BaseModel):
         if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
             raise ValueError("This setting is not a switch")
         return value
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _decimal_comma(cls, value: Any, info: ValidationInfo) -> Any:
+        if not (isinstance(value, str) and re.fullmatch(r"[-+]?\d+,\d+", value)):
+            return value
+        kind = cls.model_fields[str(info.field_name)].annotation
+        if not _takes_decimals(kind):
+            return value
+        if get_origin(kind) is tuple:
+            point, apart = value.replace(",", "."), value.replace(",", ", ")
+            raise ValueError(f"Write one value as {point}, and two as [{apart}]")
+        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", value):
+            raise ValueError(f"Write it as {value.replace(',', '.')} or as {value.replace(',', '')}")
+        return float(value.replace(",", "."))
+
+
+def _takes_decimals(kind: Any) -> bool:
+    return kind is float or any(map(_takes_decimals, get_args(kind)))
 
 
 S = TypeVar("S", bound=Settings)
@@ -40,21 +64,32 @@ Names = Annotated[tuple[str, ...], BeforeValidator(split_names)]
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text, encoding = _read_text(path)
     try:
-        text, encoding = decode_text(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from error
-    try:
-        values = tomllib.loads(with_newlines(text))
-    except tomllib.TOMLDecodeError as error:
+        values = tomllib.loads(typed := as_toml(with_newlines(text), path))
+    except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}.",
             "Correct that line. Text needs straight quotes (single ones around a Windows path), "
             "and numbers a decimal point.",
         ) from error
-    if not encoding.startswith("utf") and ascii(values) != repr(values):
-        raise InputError(f"{path} has text in an unknown encoding.", "Save it as UTF-8.")
+    # A code page does not say which it is. Comments do not matter, and some letters are alike in most.
+    if not encoding.startswith("utf") and (unclear := _UNCLEAR_LETTERS.search(repr(values))):
+        lines = (n for n, line in enumerate(typed.split("\n"), 1) if unclear[0] in line.partition("#")[0])
+        raise InputError(
+            f"{path} has text in an unknown encoding, from line {next(lines, 1)} on.", "Save it as UTF-8."
+        )
     return values
+
+
+def _read_text(path: Path) -> tuple[str, str]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(limits.SETTINGS_BYTES + 1)
+        limits.check_limit(max(len(content), path.stat().st_size), limits.SETTINGS_BYTES, "bytes", path)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from error
+    return decode_text(content)
 
 
 def update_toml(path: Path, key: str, value: object) -> None:
@@ -62,8 +97,8 @@ def update_toml(path: Path, key: str, value: object) -> None:
     import tomlkit
 
     path = path.resolve()
-    text, encoding = decode_text(path.read_bytes())
-    document = tomlkit.parse(with_newlines(text))
+    text, encoding = _read_text(path)
+    document = tomlkit.parse(as_toml(with_newlines(text), path))
     document[key] = value
     changed = document.as_string().replace("\n", "\r\n" if "\r\n" in text else "\n")
     write_whole(path, changed.encode(encoding), overwrite=True)
@@ -77,7 +112,12 @@ def parse_overrides(pairs: Iterable[str]) -> dict[str, Any]:
         if not equals or not key.strip():
             raise InputError(f"'--set {pair}' has no value.", "Write it as key=value, such as step_s=0.25.")
         try:
-            overrides[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+            typed = (
+                as_toml(f"value = {text}", "--set")
+                if "\\" in text and "_text" not in key
+                else f"value = {text}"
+            )
+            overrides[key.strip()] = tomllib.loads(typed)["value"]
         except tomllib.TOMLDecodeError:
             overrides[key.strip()] = text
     return overrides

@@ -33,7 +33,7 @@ def test_a_code_page_is_kept_in_comments_and_not_guessed_in_text(tmp_path):
     update_toml(path, "step_s", 0.5)
     assert path.read_bytes() == '# Fuß\r\npreset = "portable"\r\nstep_s = 0.5\r\n'.encode("cp1252")
     assert load_protocol(path).step_s == 0.5
-    path.write_bytes('preset = "portable"\nname = "Fuß"'.encode("cp1252"))
+    path.write_bytes('preset = "portable"\nname = "Стопа"'.encode("cp1251"))
     with pytest.raises(InputError, match="Save it as UTF-8"):
         load_protocol(path)
 
