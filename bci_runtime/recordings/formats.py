@@ -15,6 +15,7 @@ from bci_runtime.recordings.binary.stored import Stored, as_recording, at_rate
 from bci_runtime.recordings.model import Recording
 from bci_runtime.recordings.options import ReadOptions
 from bci_runtime.recordings.table_reader import read_table_recording
+from bci_runtime.recordings.text.gait_set import trial_file
 
 KNOWN = (
     "XDF, EDF, BDF, GDF, BrainVision (.vhdr), EEGLAB, FIF, BCI2000 (.dat) or C3D, "

@@ -115,8 +115,8 @@ def _clock(stamps_s: Sequence[float], rate_hz: float, per_record: int, may_pause
     # Some programs pause in a file that they call continuous, and others write stamps that mean nothing.
     slack_s = 0.5 / rate_hz if may_pause else max(LEAP_S, 0.5 / rate_hz)
     if (gaps_s >= -slack_s).all():
-        firsts = np.flatnonzero(gaps_s > slack_s) + 1
-        return Clock(rate_hz, {int(record) * per_record: stamps_s[record] for record in firsts})
+        firsts = (np.flatnonzero(gaps_s > slack_s) + 1).tolist()
+        return Clock(rate_hz, {record * per_record: stamps_s[record] for record in firsts})
     if may_pause:
         raise unreadable(path, "it is discontinuous, and its records' times are missing or out of order")
     return Clock(rate_hz)

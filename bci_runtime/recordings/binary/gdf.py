@@ -116,7 +116,7 @@ def _marks(path: Path, start: int, version: float, rate_hz: float) -> list[tuple
         at, code, length = float(places[index]), int(codes[index]), float(lengths[index])
         if (begun := running.pop(code - _END, None)) is not None:
             marks[begun] = (code - _END, marks[begun][1], at - marks[begun][1])
-        elif code != _SPARSE_SAMPLE:
+        elif code != _SPARSE_SAMPLE and (code, at) != (_NEW_SEGMENT, 0):
             running[code] = len(marks)
             marks.append((code, at, length))
     return marks

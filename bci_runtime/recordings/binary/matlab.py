@@ -136,7 +136,7 @@ def _hdf5(node: Any, wanted: Collection[str], depth: int) -> Any:
         arrays = [
             f
             for f in fields.values()
-            if getattr(f, "dtype", None) == object and "MATLAB_class" not in f.attrs
+            if hasattr(f, "dtype") and f.dtype.hasobject and "MATLAB_class" not in f.attrs
         ]
         if not arrays:
             return [{name: _hdf5(field, wanted, depth + 1) for name, field in fields.items()}]

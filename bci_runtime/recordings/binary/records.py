@@ -39,7 +39,7 @@ class Field:
             return content.view(self.dtype)
         words = np.zeros((len(content) // 3, 4), np.uint8)
         words[:, 1:] = content.reshape(-1, 3)
-        return words.view("<i4" if self.dtype == INT24 else "<u4")[:, 0] >> 8
+        return np.asarray(words.view("<i4" if self.dtype == INT24 else "<u4")[:, 0] >> 8)
 
 
 class Records:
