@@ -1,5 +1,6 @@
 """Timing by an amplifier's sample counter. The computer's stamps come in bursts, so they only check it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +15,14 @@ _CATCH_UP_S = 10.0
 
 
 def from_counter(
-    counter: Array, stamps_s: Array | None, stated_hz: float | None, given_hz: float | None, path: Path
+    counter: Array, stamps_s: Array | None, rates_hz: Sequence[float], given_hz: float | None, path: Path
 ) -> Timing:
+    """`rates_hz` are those that the file or its amplifier may have."""
     lost = _skipped(counter)
     if stamps_s is not None and not (np.isfinite(stamps_s).all() and len(np.unique(stamps_s[:5000])) > 2):
         stamps_s = None  # a spreadsheet rounds them away
     measured_hz = None if stamps_s is None else _measured_hz(stamps_s, lost)
-    rate_hz = given_hz or _rate_hz(stated_hz, measured_hz, len(counter), path)
+    rate_hz = given_hz or _rate_hz(rates_hz, measured_hz, len(counter), path)
     start_s, stretch = 0.0 if stamps_s is None else float(stamps_s[0]), 1.0
     if stamps_s is not None and measured_hz and abs(measured_hz / rate_hz - 1) < 0.1:
         # Late stamps catch up; after a loss they stay late. So a loss raises the least delay that follows.
@@ -62,16 +64,17 @@ def _measured_hz(stamps_s: Array, lost: Array) -> float | None:
     return float(1 / period_s) if period_s > 0 else None
 
 
-def _rate_hz(stated_hz: float | None, measured_hz: float | None, count: int, path: Path) -> float:
+def _rate_hz(rates_hz: Sequence[float], measured_hz: float | None, count: int, path: Path) -> float:
+    stated_hz = min(rates_hz, key=lambda hz: abs(hz - (measured_hz or 0)), default=None)
     if stated_hz and measured_hz and count > 10 * stated_hz and not 0.7 < measured_hz / stated_hz < 1.4:
         raise InputError(
-            f"{path} states {stated_hz:g} Hz, but its times show {measured_hz:.0f} Hz.",
+            f"{path} should have {stated_hz:g} Hz, but its times show {measured_hz:.0f} Hz.",
             "Give the true one with --rate.",
         )
     if not (rate_hz := stated_hz or (measured_hz and usual_rate(measured_hz, 0.01))):
         about = f" Its times suggest {measured_hz:.4g} Hz." if measured_hz else ""
         raise InputError(f"{path} does not state its sampling rate.{about}", "Give it with --rate.")
-    return rate_hz
+    return float(rate_hz)
 
 
 def _least_ahead(values: Array, rate_hz: float) -> Array:

@@ -14,9 +14,15 @@ from bci_runtime.recordings.text.signals import as_recording, marker_events
 from bci_runtime.recordings.text.time_column import past_midnight, unix_per_second
 from bci_runtime.recordings.units import MICROVOLTS
 
-_MUSE = ("TP9", "AF7", "AF8", "TP10")
-_BRAINFLOW_CHANNELS = {7: 4, 8: 4, 15: 4, 19: 8, 24: 8, 25: 4, 32: 16}
-"""By the count of columns: Muse, Muse, Ganglion, Unicorn, Cyton, Ganglion over WiFi, Daisy."""
+_BOARDS = {
+    7: (4, (250, 256)),
+    8: (4, (250, 256)),
+    15: (4, (200,)),
+    19: (8, (250,)),
+    24: (8, (250, 500, 1000, 2000)),
+    32: (16, (125, 250, 500, 1000)),
+}
+"""BrainFlow's channels and rates, by count of columns: Muse or the like, Ganglion, Unicorn, Cyton, Daisy."""
 _UNICORN = 19
 
 
@@ -36,10 +42,10 @@ def read_openbci(layout: Layout, options: ReadOptions) -> Recording:
     stamps = [column for column, name in enumerate(names) if name.startswith("Timestamp")]
     stamps = [c for c in stamps if _is_unix(layout, c)] + [c for c in stamps if layout.is_clock(c)]
     markers = [column for column, name in enumerate(names) if name.startswith("Marker")]
-    if not markers and names[-3:] == ("Timestamp", "Other", "Timestamp"):
+    if not markers and names[-3:-1] == ("Timestamp", "Other"):
         markers = [len(names) - 2]  # version 5 has no name for it
     stated_hz = _stated(layout, "Sample Rate")
-    return _read(layout, options, voltages, others, 0, stamps[:1], markers, stated_hz)
+    return _read(layout, options, voltages, others, 0, stamps[:1], markers, [stated_hz] if stated_hz else [])
 
 
 def _stated(layout: Layout, what: str) -> float | None:
@@ -78,7 +84,7 @@ def is_brainflow(layout: Layout) -> bool:
 
 def read_brainflow(layout: Layout, options: ReadOptions) -> Recording:
     width = layout.width
-    count = _BRAINFLOW_CHANNELS.get(width) or len(options.labels)
+    count, rates_hz = _BOARDS.get(width, (len(options.labels), ()))
     if not 0 < count < width - 2:
         raise InputError(
             f"{layout.path} looks like BrainFlow's, but no known board has {width} columns.",
@@ -88,10 +94,7 @@ def read_brainflow(layout: Layout, options: ReadOptions) -> Recording:
     names = [f"column {n + 1}" for n in range(width - 2)] + ["Timestamp", "Marker"]
     voltages = range(first, first + count)
     others = [column for column in range(first + count, width - 2) if column != counter]
-    labels = _MUSE if width in (7, 8) and count == len(_MUSE) else ()
-    return _read(
-        layout.named(names), options, voltages, others, counter, [width - 2], [width - 1], None, labels
-    )
+    return _read(layout.named(names), options, voltages, others, counter, [width - 2], [width - 1], rates_hz)
 
 
 def _read(
@@ -102,8 +105,7 @@ def _read(
     counter: int,
     stamps: Sequence[int],
     markers: Sequence[int],
-    stated_hz: float | None,
-    labels: Sequence[str] = (),
+    rates_hz: Sequence[float],
 ) -> Recording:
     path, count = layout.path, len(voltages)
     body = read_body(layout, [*voltages, *others], [counter, *stamps], markers, skips_damage=True)
@@ -111,8 +113,8 @@ def _read(
     if stamps_s is not None:
         is_clock = layout.is_clock(stamps[0])
         stamps_s = past_midnight(stamps_s) if is_clock else stamps_s / (unix_per_second(stamps_s[1]) or 1)
-    timing = from_counter(body.kept[counter], stamps_s, stated_hz, options.rate_hz, path)
-    names = tuple(labels) or tuple(f"ch{n + 1}" for n in range(count))
+    timing = from_counter(body.kept[counter], stamps_s, rates_hz, options.rate_hz, path)
+    names = tuple(f"ch{n + 1}" for n in range(count))
     eeg = Stream(path.stem, "EEG", names, 0, units=(MICROVOLTS,) * count)
     aux = Stream(
         f"{path.stem}-aux", "Misc", tuple(layout.names[c] for c in others), 0, units=("a.u.",) * len(others)

@@ -26,7 +26,7 @@ _SLOWEST_EEG_HZ = 30
 
 
 def read_plain(layout: Layout, options: ReadOptions) -> Recording:
-    layout, notes = (layout, []) if layout.names else _without_names(layout, options)
+    layout, notes = (layout, []) if _has_names(layout) else _without_names(layout, options)
     path, names, times = layout.path, layout.names, time_columns(layout)
     rest = [column for column, name in enumerate(names) if name and column not in times]
     markers = [c for c in rest if is_marker(names[c]) or present([names[c]], [options.events or ""])]
@@ -58,6 +58,11 @@ def read_plain(layout: Layout, options: ReadOptions) -> Recording:
     return as_recording(
         path, body, timing, [(stream, [place[c] for c in values])], options.unit, events, notes
     )
+
+
+def _has_names(layout: Layout) -> bool:
+    """A script may only number its columns."""
+    return any(name and not name.isdigit() for name in layout.names)
 
 
 def _without_names(layout: Layout, options: ReadOptions) -> tuple[Layout, list[str]]:

@@ -51,6 +51,7 @@ def from_stamps(stamps_s: Array, given_hz: float | None, irregular: bool = False
     steps_s = np.diff(stamps_s)
     steps_s[[row - 1 for row in breaks]] = usual_s = float(np.median(steps_s))
     bursty = (steps_s <= 0).sum() > max(2, len(steps_s) / 1000) or (steps_s < mean_s / 10).mean() > 0.2
+    bursty |= steps_s.min() < 0
     counts = None if bursty or irregular else _whole_steps(steps_s, usual_s)
     del steps_s
     # Rounding makes long steps too, as with 800 Hz in milliseconds, but many and evenly spread.
