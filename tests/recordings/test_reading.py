@@ -33,6 +33,20 @@ def test_other_programs_files_open(real_data, name, shape, rate_hz, events):
     assert (recording.samples.shape, recording.rate_hz, len(recording.events)) == (shape, rate_hz, events)
 
 
+@pytest.mark.parametrize("pattern", ["bdf/*.bdf", "edf/[dt]*[st].edf", "*/*/*.vhdr", "eeglab/*.set"])
+def test_other_programs_files_give_the_voltages_and_annotations_that_mne_reads(real_data, pattern):
+    if not (paths := list((real_data / "formats").glob(pattern))):
+        pytest.skip("needs the sample files of other programs (see docs/development.md)")
+    for path in paths:
+        raw, recording = mne.io.read_raw(path, verbose="error"), read_recording(path)
+        voltages = np.array(recording.signal().stream.units) == "microvolts"
+        assert voltages.mean() > 0.7
+        expected = raw.get_data()[voltages].T * 1e6
+        np.testing.assert_allclose(recording.samples[:, voltages], expected, rtol=1e-6, atol=1e-6)
+        times_s = [event.time_s for event in recording.events if event.stream == "annotations"]
+        np.testing.assert_allclose(times_s, raw.annotations.onset, atol=1e-6)
+
+
 @pytest.mark.parametrize(
     ("codes", "expected"),
     [

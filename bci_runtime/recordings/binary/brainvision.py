@@ -147,6 +147,7 @@ def _markers(lines: list[str], rate_hz: float) -> tuple[Clock, list[Event], bool
     """The last is whether any are damaged."""
     marks, dates = [], {}
     damaged = not any(line.strip().lower() == "[marker infos]" for line in lines)
+    damaged |= bool(lines) and lines[-1].strip() != "" and not re.match(r"Mk\d+=([^,]*,){4}", lines[-1])
     for line in lines:
         if not (match := re.match(r"\s*Mk\d*=?(.*)", line, re.IGNORECASE)):
             continue

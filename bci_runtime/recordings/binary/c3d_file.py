@@ -1,5 +1,6 @@
 """C3D: points and model outputs at the cameras' rate, and analog channels at their own."""
 
+import struct
 import warnings
 from collections.abc import Iterator
 from itertools import count, islice, takewhile
@@ -42,8 +43,11 @@ def read_c3d(path: Path, options: ReadOptions) -> Recording:
     if read_header(path, 512)[1] != 0x50:
         raise unreadable(path, "it does not begin as C3D does")
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        reader = _Reader(file)
-        points, analog, frames = _frames(reader)
+        try:
+            reader = _Reader(file)
+            points, analog, frames = _frames(reader)
+        except (struct.error, AssertionError, ValueError) as error:
+            raise unreadable(path, "its parameters are damaged or cut short") from error
     if not frames:
         raise InputError(f"{path} holds no frames.", "Look for a whole copy of it.")
     rate_hz = float(str(np.float32(reader.point_rate)))

@@ -48,6 +48,7 @@ def _copied(path: Path, packed: bool) -> tuple[IO[bytes], bool]:
 def _follow_tags(file: IO[bytes], path: Path) -> tuple[int, bool]:
     """Where the last whole tag ends, and whether it says that it is the last."""
     size, at, buffers, seen = file.seek(0, 2), 0, 0, set()
+    previous = its_length = 0
     while at + 16 <= size:
         if at in seen:
             raise unreadable(path, "its tags run in a circle")
@@ -56,6 +57,9 @@ def _follow_tags(file: IO[bytes], path: Path) -> tuple[int, bool]:
         kind, _, length, following, value = struct.unpack(">iiiii", file.read(20).ljust(20, b"\0"))
         if not 0 <= length <= size - at - 16 or (not at and kind != _FILE_ID):
             break
+        if previous == _BUFFER != kind and length == its_length > 100:
+            break  # MNE would pass over these samples, and move all later ones
+        previous, its_length = kind, length
         if kind == _CHANNELS:
             limits.check_limit(value, limits.CHANNELS, "channels", path)
         if kind == _SKIP:

@@ -18,6 +18,7 @@ _VOLTS = {
     "nV": r"nv|nano ?v(olts?)?",
 }
 _BLANK = re.compile(r"n/?a|none|unknown|[-?]*", re.IGNORECASE)
+_COUNTS = re.compile(r"counts?|a\.? ?u\.?|adc?u?|a/d|lsb|bits?|raw|digits?|units?", re.IGNORECASE)
 _TRIGGER = re.compile(r"status|trig(gers?)?|stim?[ _]?\d*", re.IGNORECASE)
 _SCALP = re.compile(r"(FP|AF|F[CT]?|CP?|TP?|PO?|O)(Z|[1-9]|10)(-\w+)?")
 _ELECTRODE = re.compile(r"([A-Z]{0,3}|CHAN(NEL)?|ELECTRODE)[ _-]?\d+|.*(EEG|ECOG|E[MOCKX]G|LFP).*")
@@ -75,18 +76,16 @@ def units_of(channels: Sequence[Channel], told: bool) -> tuple[list[str], list[s
     units = [ARBITRARY if c.kind == TRIGGER else plain_unit(c.unit) for c in channels]
     stated, kept = any(map(is_voltage, units)), []
     for index, channel in enumerate(channels):
-        scalp = _SCALP.fullmatch(channel_key(channel.name))
-        if not units[index]:
-            if scalp or channel.kind in _KINDS or (told and not stated):
-                continue
-            if channel.kind or not _ELECTRODE.fullmatch(channel.name.upper()):
-                units[index] = ARBITRARY
-                kept += [channel.name] * (not stated and not channel.kind)
-        elif scalp and not is_voltage(units[index]) and not channel.kind:
-            if told:
-                units[index] = ""
-            else:
-                kept.append(channel.name)
+        named = _SCALP.fullmatch(channel_key(channel.name)) or _ELECTRODE.fullmatch(channel.name.upper())
+        electrode = channel.kind in _KINDS or (named and not channel.kind)
+        if electrode and _COUNTS.fullmatch(units[index]):
+            units[index] = "" if told else units[index]
+            kept += [channel.name] * (not told)
+        elif not units[index] and not electrode and (stated or channel.kind or not told):
+            units[index] = ARBITRARY
+            kept += [channel.name] * (not stated and not channel.kind)
+        elif electrode and units[index] and not stated and not told:
+            kept.append(channel.name)
     note = f"No unit of voltage is stated for {listing(kept, 8)}, so the values are as stored."
     return units, [f"{note} If they are voltages, give --unit."] * bool(kept)
 

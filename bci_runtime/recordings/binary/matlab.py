@@ -34,9 +34,14 @@ def read_mat(path: Path, wanted: Collection[str]) -> dict[str, Any]:
         import h5py
 
         return dict(_hdf5(h5py.File(path, "r"), wanted, 0)[0])
-    file = _Mat(
-        OpenFile(path.open("rb")), path.stat().st_size, "<" if head[126:] == b"IM" else ">", path, wanted
-    )
+    try:
+        return _variables(path, "<" if head[126:] == b"IM" else ">", wanted)
+    except (LookupError, StopIteration, ValueError, zlib.error) as error:
+        raise unreadable(path, "a variable in it is damaged") from error
+
+
+def _variables(path: Path, order: str, wanted: Collection[str]) -> dict[str, Any]:
+    file = _Mat(OpenFile(path.open("rb")), path.stat().st_size, order, path, wanted)
     found = {}
     for kind, start, end in file.elements(128, file.size):
         own = file
