@@ -95,10 +95,7 @@ class LslSource(Source):
             text = text_of(inlet.info(_ANSWER_S).as_xml)
             check_limit(len(text), HEADER_BYTES, "bytes of description", self._title)
             self._description = fromstring(xml_text(text))
-            stream = parse_stream(self._description)
-            if not 0 < stream.speed < math.inf:
-                raise ValueError("no speed")
-            if stream.is_markers:
+            if parse_stream(self._description).is_markers:
                 inlet.open_stream(_ANSWER_S)  # before the signal, so that its first cue is not missed
         except (LostError, LslTimeoutError, ParseError, ValueError) as error:
             raise InputError(
