@@ -68,7 +68,7 @@ def old_openvibe(samples):
 
 def muse_lsl(samples):
     rows = np.arange(len(samples))
-    stamps = (NOON + rows / 256 + 0.012 * (rows // 12 % 2)).round(3)
+    stamps = (NOON + rows / 256 - 0.012 * (rows // 12 % 2)).round(3)
     names = "timestamps,TP9,AF7,AF8,TP10,Right AUX,Marker0\n"
     return names + lines(stamps, samples[:, :5], pulses(len(rows), {100: 3}))
 

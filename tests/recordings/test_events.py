@@ -45,6 +45,7 @@ def test_events_read_the_same_however_they_were_saved(tmp_path, minute, name):
         ("onset,label\n1,5,a\n", "Line 2.*more cells"),
         ("onset,label\n1,a\nsoon,b\n", "line 3.*no time"),
         ("onset,hand,foot\n1,a,b\n", "which column"),
+        ("onset_ms\tlabel\n12,500\ta\n", "thousands or in decimals"),
         ("1,a\n", "no column of onsets"),
         ("onset,label\n", "holds no events"),
         ("onset,duration\n1,-2\n", "below 0"),

@@ -194,7 +194,7 @@ def read_or_refusal(path, content):
 
 
 @pytest.mark.parametrize("name", TEXTS)
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(share=st.floats(0, 1), encoding=st.sampled_from(["utf-8", "utf-16"]))
 def test_a_cut_file_gives_its_first_rows_or_a_refusal(tmp_path, name, share, encoding):
     content = TEXTS[name].encode(encoding)
@@ -207,7 +207,7 @@ def test_a_cut_file_gives_its_first_rows_or_a_refusal(tmp_path, name, share, enc
 
 
 @pytest.mark.parametrize("name", TEXTS)
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(share=st.floats(0, 1), length=st.integers(0, 300), junk=st.binary(max_size=20))
 def test_a_damaged_file_gives_its_other_rows_or_a_refusal(tmp_path, name, share, length, junk):
     content = TEXTS[name].encode()

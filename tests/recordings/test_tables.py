@@ -21,6 +21,9 @@ SAVED = {
     .replace("2,3", "20,3")
     .encode(),
     "dashes.txt": PLAIN.replace("knee\n", "knee\n-,-,-\n").encode(),
+    "totals.csv": (PLAIN + "\nTotal,7.5,-10\n").encode(),
+    "no mark.txt": PLAIN.replace(",", "\t").encode("utf-16-be"),
+    "cut.csv": (PLAIN + "2.03,4").encode(),
     "ik.mot": OPENSIM.replace(",", "\t").encode(),
     "ik.sto": OPENSIM.replace(",", "    ").encode(),
 }
@@ -44,6 +47,9 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, name):
         (PLAIN.replace("2.5,", "2,5,-5"), "Line 3.*4 cells"),
         ((PLAIN + "2.03,4,5\n").replace("1.5", "#DIV/0!"), "'hip' on line 2.*no number"),
         (PLAIN.replace("2.0", "1"), "unit of the time"),
+        (PLAIN.replace("2.00", "about 2") + "2.03,4,5\n", "'time' on line 2.*no number"),
+        (PLAIN.replace("2.5", '"1,234"'), "line 3.*thousands or decimals"),
+        (PLAIN.replace("2.01", "pause"), "'time' on line 3.*no number"),
         (PLAIN.partition("\n")[2], "does not name"),
     ],
 )
@@ -51,6 +57,13 @@ def test_a_table_that_could_be_misread_is_refused(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_recording(tmp_path / "a.csv")
+
+
+def test_angles_keep_their_own_uneven_times(tmp_path):
+    (tmp_path / "a.csv").write_text("time,Fz,knee\n0,1,2\n0.021,1,2\n0.07,1,2\n0.1,1,2\n0.139,1,2\n")
+    signal = read_recording(tmp_path / "a.csv").signal()
+    np.testing.assert_allclose(signal.times_s, [0, 0.021, 0.07, 0.1, 0.139])
+    assert signal.stream.units == ("a.u.", "a.u.")
 
 
 def test_opensims_own_file_reads_as_numpy_reads_it(real_data):

@@ -43,9 +43,9 @@ def is_comment(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
-    """1,234 counts only if no other number tells."""
+    """1,234 does not tell."""
     marked = [cell for cell in cells if ("," in cell or "." in cell) and as_number(cell) is not None]
-    telling = [cell for cell in marked if not _THOUSANDS.fullmatch(cell)] or marked
+    telling = [cell for cell in marked if not _THOUSANDS.fullmatch(cell)]
     return "," if sum(cell.rfind(",") > cell.rfind(".") for cell in telling) > len(telling) / 2 else "."
 
 
@@ -86,7 +86,7 @@ def _days(text: str) -> int:
 
 def as_label(cell: str) -> str:
     """7 and 7.0 are one marker; 007 stays as it is. Empty for no marker."""
-    cell = cell.strip()
+    cell = cell.replace("\0", "").replace("\xa0", " ").strip()
     if re.fullmatch(r"-?\d{1,15}[.,]0+(e\+\d\d)?", cell, re.IGNORECASE):
         return marker_label(as_number(cell))
     return "" if cell.lower() in ("n/a", "#n/a", "na", "nan") else cell

@@ -15,7 +15,9 @@ from bci_runtime.recordings.text.cells import (
     as_clock_s,
     as_label,
     as_number,
+    decimal_mark,
     is_missing,
+    is_unclear,
     name_and_unit,
     words,
 )
@@ -128,9 +130,14 @@ def _named(columns: Sequence[_Column], keys: Sequence[str]) -> list[_Column]:
 
 
 def _values(column: _Column, rows: Sequence[tuple[int, list[str]]], path: Path) -> Array:
-    values = []
+    values, decimal = [], decimal_mark(cell for _, cells in rows for cell in cells)
     for line, cells in rows:
         cell = cells[column.index]
+        if column.unit and PER_SECOND.get(column.unit, 2) > 1 and is_unclear(cell, decimal):
+            raise InputError(
+                f"'{column.name}' on line {line} of {path} is '{cell}', in thousands or in decimals.",
+                "Save the numbers without a thousands separator.",
+            )
         value = np.nan if is_missing(cell) else as_clock_s(cell) if ":" in cell else as_number(cell)
         if value is None or np.isinf(value):
             raise InputError(

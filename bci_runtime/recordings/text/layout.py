@@ -111,7 +111,9 @@ def _first_row_of_numbers(rows: _Rows, path: Path) -> int:
     first = next(n for n, own in enumerate(valued) if lead in own and len(own) > usual[len(usual) // 2] / 2)
     while first and (own := valued[first - 1]):
         cells = [*rows[first - 1][1], *[""] * lead]
-        if is_comment(cells[0]) or not (lead in own or is_missing(cells[lead]) or cells[lead][0] == "#"):
+        under_names = first > 1 and not valued[first - 2] and sum(map(bool, rows[first - 2][1])) > len(own)
+        is_row = lead in own or is_missing(cells[lead]) or cells[lead][0] == "#"
+        if is_comment(cells[0]) or not (is_row or (under_names and len(own) >= usual[len(usual) // 2] - 1)):
             break
         first -= 1
     cells = [cell for cell in rows[first][1] if cell]

@@ -111,9 +111,10 @@ def _kind_and_units(
     names = options.labels if len(options.labels) == len(columns) else [layout.names[c] for c in columns]
     kind, voltages = brain_channels([new_names.get(channel_key(name), name) for name in names])
     title = "\n".join(layout.preamble.split("\n")[:-1])
-    if not kind and re.search(r"\bEMG\b", title, re.IGNORECASE):
-        kind = "EMG"
     opensim = re.search(r"^inDegrees\s*=\s*(yes|no)", layout.preamble, re.MULTILINE | re.IGNORECASE)
+    is_emg = re.search(r"\bEMG\b", title, re.IGNORECASE) and "EEG" not in layout.preamble.upper()
+    if is_emg or opensim:
+        kind, voltages = "EMG" if is_emg else "", [False] * len(columns)
     units = {}
     for column, voltage in zip(columns, voltages, strict=True):
         if layout.units[column] or voltage or (options.unit and not any(voltages) and not opensim):

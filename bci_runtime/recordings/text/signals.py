@@ -15,7 +15,7 @@ from bci_runtime.recordings.model import Event, Recording, Signal, Stream
 from bci_runtime.recordings.rows import mapped, on_demand
 from bci_runtime.recordings.text.body import Body
 from bci_runtime.recordings.text.timing import Timing
-from bci_runtime.recordings.units import carries_voltage, in_microvolts
+from bci_runtime.recordings.units import MICROVOLTS, carries_voltage, in_microvolts
 
 _BRIDGED_S = 0.1
 _MOST_ADDED = 20
@@ -45,7 +45,9 @@ def as_recording(
         if not signals:
             signal, guessed = in_microvolts(signal, unit)
             said += guessed
-            if timing.places is not None and (carries_voltage(stream) or unit):
+            if not (carries_voltage(stream) or MICROVOLTS in signal.stream.units):
+                signal = signal if timing.own_s is None else replace(signal, times_s=timing.own_s)
+            elif timing.places is not None:
                 signal = _evenly_spaced(signal, timing.places, path)
                 said.append(
                     f"{path.name} was interpolated to an even {timing.rate_hz:g} Hz, "

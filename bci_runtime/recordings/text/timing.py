@@ -1,6 +1,6 @@
 """From a column of times to a rate, and to a place for each row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +12,7 @@ _USUAL_HZ = np.array(
     [50, 60, 100, 120, 125, 128, 160, 200, 220, 250, 256, 500, 512, 1000, 1024, 1600, 2000, 2048]
 )
 _TREND_S = 5.0
+_ROUNDED_S = 0.0011
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,8 @@ class Timing:
     """Where each row lies among evenly spaced samples, unless the rows are just those."""
     notes: tuple[str, ...] = ()
     """Each follows the name of the file."""
+    own_s: Array | None = None
+    """The rows' own times, if they are uneven and may yet be true."""
 
 
 def evenly(count: int, rate_hz: float, start_s: float = 0.0, notes: tuple[str, ...] = ()) -> Timing:
@@ -55,10 +58,14 @@ def from_stamps(stamps_s: Array, given_hz: float | None, irregular: bool = False
     counts = None if bursty or irregular else _whole_steps(steps_s, usual_s)
     del steps_s
     # Rounding makes long steps too, as with 800 Hz in milliseconds, but many and evenly spread.
-    if not irregular and (counts is None or not 0 < (counts > 1).mean() < 0.01):
+    long = 0 if counts is None else np.count_nonzero(counts > 1)
+    if not irregular and not 0 < long < max(5, len(stamps_s) / 100):
         period_s, wander_s = _line(stamps_s, np.arange(len(stamps_s), dtype=float), breaks)
         if bursty or wander_s <= 2 * period_s:
-            return _regular(stamps_s, start_s, breaks, None, given_hz, period_s, wander_s)
+            timing = _regular(stamps_s, start_s, breaks, None, given_hz, period_s, wander_s)
+            if bursty or wander_s < _ROUNDED_S or abs(timing.rate_hz * period_s - 1) > 0.05:
+                return timing
+            return replace(timing, own_s=stamps_s + (start_s - timing.start_s))
     if counts is not None:
         places = np.concatenate([[0.0], np.cumsum(counts, dtype=float)])
         period_s, wander_s = _line(stamps_s, places, breaks)
@@ -104,7 +111,7 @@ def _regular(
     wander_s: float,
 ) -> Timing:
     at = np.arange(len(stamps_s), dtype=float) if places is None else places
-    found_hz, jittery = 1 / period_s, wander_s > max(period_s, 0.0011)
+    found_hz, jittery = 1 / period_s, wander_s > max(period_s, _ROUNDED_S)
     if given_hz and abs(given_hz * period_s - 1) > 0.05:
         note = f"has {found_hz:.5g} rows a second by its times, but was read at {given_hz:g} Hz."
         return evenly(len(stamps_s), given_hz, start_s, (note,))
@@ -119,7 +126,7 @@ def _regular(
     first_s = float(times_s[0])
     times_s -= first_s
     notes = [
-        f"has times that jitter by {wander_s * 1e3:.0f} ms; its rows were taken as evenly spaced."
+        f"has times that jitter by {wander_s * 1e3:.0f} ms; its voltages were taken as evenly spaced."
     ] * jittery
     if places is not None:
         notes = [f"lacks {at[-1] + 1 - len(at):.0f} row(s), by its times."]
