@@ -73,6 +73,13 @@ def test_slower_channels_are_interpolated_and_slower_codes_held(tmp_path):
     assert "knee (10 Hz)" in recording.notes[0]
 
 
+def test_codes_that_are_annotations_too_count_once(tmp_path):
+    columns = [MICROVOLTS[:, 0], np.repeat([0, 1, 0, 2, 0], [100, 5, 295, 5, 195])]
+    path = write_edf(tmp_path / "a.edf", columns, ("C3", "Status"), ("uV", ""))
+    assert cues_of(read_recording(path)) == CUES
+    assert cues_of(read_recording(path, events="Status")) == [("1", 1.0, 0), ("2", 4.0, 0)]
+
+
 def test_doubled_and_blank_labels_get_names_of_their_own(tmp_path):
     recording = read_recording(write_edf(tmp_path / "a.edf", names=("C3", "C3", "")))
     assert (recording.channels, "share a name" in recording.notes[0]) == (("C3-0", "C3-1", "ch3"), True)

@@ -87,9 +87,7 @@ def as_recording(stored: Stored, path: Path, unit: str | None) -> Recording:
     breaks = tuple(sample for sample in clock.starts_s if sample < count)
     signal = Signal(stream, stored.samples, clock.times_s(np.arange(count)), breaks)
     events, outside = within(stored.events, signal, path)
-    events = sorted(
-        events + _trigger_events(signal, channels, stored.decoded), key=lambda event: event.time_s
-    )
+    events = _without_copies(events + _trigger_events(signal, channels, stored.decoded), signal)
     signal, scaling = scaled(signal, channels, unit)
     notes = (*stored.notes, *naming, *kept, *scaling, *outside, *_about_breaks(signal, path))
     return Recording((signal, *stored.others), tuple(events), path, notes=notes)
@@ -132,13 +130,19 @@ def _trigger_events(signal: Signal, channels: Sequence[Channel], done: Sequence[
     return events
 
 
+def _without_copies(events: Sequence[Event], signal: Signal) -> list[Event]:
+    """In order. Programs copy a trigger channel's codes to the annotations, and each cue must count once."""
+    marked = {(e.label, signal.sample_at(e.time_s)) for e in events if e.stream == ANNOTATIONS}
+    own = {ANNOTATIONS} | {e.stream for e in events if (e.label, signal.sample_at(e.time_s)) not in marked}
+    return sorted((event for event in events if event.stream in own), key=lambda event: event.time_s)
+
+
 def _about_breaks(signal: Signal, path: Path) -> list[str]:
     if not signal.breaks:
         return []
     gaps_s = max(0.0, signal.times_s[-1] - (len(signal.times_s) - 1) / signal.stream.rate_hz)
-    return [
-        f"{path.name} has {len(signal.breaks)} break(s). Its times include {gaps_s:.3f} s without samples."
-    ]
+    pauses = f" Its times include {gaps_s:.3f} s without samples." * bool(gaps_s >= 0.001)
+    return [f"{path.name} has {len(signal.breaks)} break(s).{pauses}"]
 
 
 def at_rate(recording: Recording, rate_hz: float | None) -> Recording:
