@@ -42,7 +42,7 @@ def costs(calibration: Path, minutes: int, folder: Path) -> dict[str, tuple[floa
     found = {}
     for kind, write in {"XDF": write_recording, "EDF": write_edf, "CSV": write_csv}.items():
         write(path := folder / f"signal.{kind.lower()}", 60 * minutes)
-        commands = {
+        commands: dict[str, list[object]] = {
             "info": [path],
             "replay": [path, "--speed", "1000"],
             "decode": [calibration, path, "--out", folder / "decisions.csv", "--overwrite"],

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from bci_runtime.acquisition.lsl_outlet import Broadcast
 from bci_runtime.acquisition.pace import CHUNK_S, Pace
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
-from bci_runtime.recordings.model import Recording, Signal, Stream
+from bci_runtime.recordings.model import LEAP_S, Recording, Signal, Stream, find_breaks
 from bci_runtime.recordings.reading import read_recording
 
 _LEAD_S = 0.5  # for the outlets to open before the first sample is due
@@ -69,6 +70,8 @@ def playbacks(recording: Recording, name: str | None, pace: Pace, loop: bool) ->
     name = signals[0].stream.name or "replay" if name is None else name
     if not name.strip():
         raise InputError("A stream cannot have an empty name.", "Give one with --name.")
+    spaced = _with_pauses(signals[0])
+    signals = [replace(signal, times_s=spaced(signal.times_s)) for signal in signals]
     length_s = max(float(signal.end_time_s(len(signal.samples))) for signal in signals)
     lap_s = length_s if loop else None
 
@@ -88,10 +91,17 @@ def playbacks(recording: Recording, name: str | None, pace: Pace, loop: bool) ->
         )
     if recording.events:
         labels = np.array([[event.label] for event in recording.events], dtype=object)
-        times_s = np.clip([event.time_s for event in recording.events], 0, length_s)
+        times_s = np.clip(spaced(np.array([event.time_s for event in recording.events])), 0, length_s)
         markers = described(Stream("", "Markers", ("marker",), 0, "string"), f"{name}-markers")
         sources.append(Playback(markers, labels, times_s, pace, lap_s))
     return sources
+
+
+def _with_pauses(signal: Signal) -> Callable[[Array], Array]:
+    """A listener knows a break only by a leap of the timestamps, so each must have one."""
+    unseen = sorted(set(signal.breaks) - set(find_breaks(signal.times_s, signal.stream)))
+    at_s, pause_s = signal.times_s[unseen], 1.1 * LEAP_S + 1 / signal.stream.rate_hz
+    return lambda times_s: times_s + pause_s * np.searchsorted(at_s, times_s, "right") if unseen else times_s
 
 
 def _importance(signal: Signal) -> tuple[bool, int]:

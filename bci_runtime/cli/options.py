@@ -21,10 +21,10 @@ Protocol = Annotated[
 ]
 CalibrationFile = Annotated[Path, Argument(metavar="FILE.bci", help="A calibration.")]
 Recording = Annotated[
-    Path, Argument(metavar="RECORDING", help="XDF, a session folder, a table, or a file that MNE reads.")
+    Path, Argument(metavar="RECORDING", help="A recording's file, a session or a BIDS folder.")
 ]
 Recordings = Annotated[
-    list[Path], Argument(metavar="RECORDING...", help="XDF, tables, or files that MNE reads.")
+    list[Path], Argument(metavar="RECORDING...", help="Recordings' files, sessions or BIDS folders.")
 ]
 Sources = Annotated[
     list[str],

@@ -23,9 +23,10 @@ def command(
     rename: o.Map = None,
 ) -> None:
     """Play a recording as LSL streams, markers included."""
+    from bci_runtime.acquisition.lsl_config import reach
     from bci_runtime.acquisition.playback import Replay
     from bci_runtime.cli.inputs import read_all
-    from bci_runtime.console.terminal import note, progress_bars, say
+    from bci_runtime.console.terminal import err, note, progress_bars, say
 
     [read] = read_all([recording], unit, rate, [events], labels, rename)
     for text in read.notes:
@@ -38,6 +39,7 @@ def command(
                 else f"{len(stream.channels)} channels at {stream.rate_hz:g} Hz"
             )
             say(f"lsl:{stream.name}  {shape}")
+        say(reach(), "dim", err)
         when = " once someone listens" * wait
         say(f"Playing {replay.length_s:.0f} s{' in a loop' * loop}{when}. Ctrl-C stops.")
         with progress_bars() as progress:

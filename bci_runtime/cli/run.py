@@ -15,7 +15,7 @@ def command(
         Option(
             "--device",
             metavar="D",
-            help="led:PORT, zmq:ENDPOINT, exo:ENDPOINT or a TOML file. Repeat for more.",
+            help="led:PORT, zmq:ENDPOINT, exo:ENDPOINT or a TOML file. Add ,key=FILE for another machine.",
         ),
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="By default, a new folder in sessions/.")] = None,
@@ -24,7 +24,8 @@ def command(
     ] = 0,
     duration: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long.")] = None,
     publish: Annotated[
-        str | None, Option(metavar="ENDPOINT", help="Bind a ZMQ PUB socket for decisions.")
+        str | None,
+        Option(metavar="ENDPOINT", help="Bind a ZMQ PUB socket for decisions; ,key=FILE beyond loopback."),
     ] = None,
     arm: Annotated[
         bool, Option("--arm", help="Arm the stimulator or robot as soon as the signal is good.")

@@ -82,7 +82,7 @@ def find_scaling(stream: Stream, first_samples: Array) -> Scaling:
         if spread_uv and not _PLAUSIBLE_UV[0] < spread_uv < _PLAUSIBLE_UV[1]:
             note = (
                 f"Read as {units[voltages[0]]}, '{stream.name}' varies by {spread_uv:.2g} µV, "
-                "as no signal from the body does. If that unit is wrong, give --unit."
+                "as no signal from the body does. Check the electrodes, or give --unit."
             )
     return Scaling(replace(stream, units=scaled), factors, note)
 

@@ -19,6 +19,7 @@ from bci_runtime.recordings.units import MICROVOLTS
 LEG_JOINTS = tuple(
     f"{joint}_{side}" for side in "rl" for joint in ("hip_flexion", "knee_angle", "ankle_angle")
 )
+_NO_ANGLES = {MICROVOLTS, "N", "Nm", "Nmm"}
 _FEW = 8
 _DEGREES, _RADIANS = re.compile(r"deg(rees?)?|°", re.IGNORECASE), re.compile(r"rad(ians?)?", re.IGNORECASE)
 _COUNTER = re.compile(r"(sub ?)?(frame|sample|index|row)s?\W*", re.IGNORECASE)
@@ -36,7 +37,7 @@ def usual_joints(settings: TargetSettings, stream: Stream) -> list[str]:
     own = [
         name for name in stream.channels if not (present([name], settings.sync) or _COUNTER.fullmatch(name))
     ]
-    return own if len(own) <= _FEW and not settings.positions and MICROVOLTS not in stream.units else []
+    return own if len(own) <= _FEW and not settings.positions and not _NO_ANGLES & set(stream.units) else []
 
 
 def target_names(settings: TargetSettings, stream: Stream, where: str) -> tuple[list[str], list[str]]:
