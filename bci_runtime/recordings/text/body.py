@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class Body:
         return bool((self.kept[column] >= TEXT).any())
 
 
+def no_signal(path: Path) -> InputError:
+    return InputError(f"{path} has no column with a signal.", "If it holds events, give it to --events.")
+
+
 def read_body(
     layout: Layout,
     channels: Sequence[int],
@@ -47,9 +52,12 @@ def read_body(
 ) -> Body:
     """`skips_damage` suits a table whose counter shows what is lost. With `has_event_rows`, a row without
     values is no sample."""
+    if not channels:
+        raise no_signal(layout.path)
     parser = RowParser(layout, channels, exact, markers, skips_damage, may_be_short)
     spool, kept = Spool(len(channels), np.float32), [*exact, *markers]
-    parts: list[list[Array]] = [[] for _ in range(len(kept) + 2)]
+    kinds = [*["float64"] * len(kept), "int32", "bool"]
+    parts = [bytearray() for _ in kinds]  # these grow in place
     for numbers, lines in _blocks(layout, last_line, parser.notes):
         values, at = parser.parse(numbers, lines)
         samples = values[:, [parser.columns.index(column) for column in channels]]
@@ -57,9 +65,9 @@ def read_body(
             np.asarray(~np.isnan(samples).all(axis=1)) if has_event_rows else np.ones(len(at), bool)
         )
         spool.add(samples[is_sample])
-        own = [values[:, parser.columns.index(column)].copy() for column in kept]
+        own = [values[:, parser.columns.index(column)] for column in kept]
         for part, each in zip(parts, [*own, at, is_sample], strict=True):
-            part.append(each)
+            part.extend(each.tobytes())
     if spool.count < 2:
         raise parser.refusal or InputError(
             f"{layout.path} has fewer than two rows.", "Check that it is whole."
@@ -69,7 +77,7 @@ def read_body(
             f"{len(parser.left_out)} line(s) of {layout.path.name} are unreadable, and were left out. "
             f"The first is line {parser.left_out[0]}."
         )
-    *columns, at, is_sample = (np.concatenate(parts.pop(0)) for _ in range(len(parts)))
+    *columns, at, is_sample = (np.frombuffer(part, kind) for part, kind in zip(parts, kinds, strict=True))
     return Body(
         spool.rows(), dict(zip(kept, columns, strict=True)), at, is_sample, [*parser.texts], parser.notes
     )

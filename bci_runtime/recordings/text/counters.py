@@ -44,7 +44,7 @@ def from_counter(
 
 def _skipped(counter: Array) -> Array:
     """Samples between each row and the next. A Daisy counts in twos; a Ganglion numbers pairs of samples."""
-    counter = np.nan_to_num(counter, posinf=0, neginf=0)
+    counter = np.where(np.abs(counter) < 1e15, counter, 0)
     steps = np.diff(counter)
     if not (steps > 0).any():
         return np.zeros(len(steps))

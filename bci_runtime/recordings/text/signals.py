@@ -12,8 +12,8 @@ from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
 from bci_runtime.recordings.events import events_from_codes
 from bci_runtime.recordings.model import Event, Recording, Signal, Stream
-from bci_runtime.recordings.rows import mapped, on_demand
-from bci_runtime.recordings.text.body import Body
+from bci_runtime.recordings.rows import BLOCK_VALUES, mapped, on_demand
+from bci_runtime.recordings.text.body import Body, no_signal
 from bci_runtime.recordings.text.timing import Timing
 from bci_runtime.recordings.units import MICROVOLTS, carries_voltage, in_microvolts
 
@@ -35,7 +35,9 @@ def as_recording(
     Filters need evenly spaced samples, so voltages are made so. Anything else keeps its rows and times.
     """
     if not streams[0][1]:
-        raise InputError(f"{path} has no column with a signal.", "If it holds events, give it to --events.")
+        raise no_signal(path)
+    if not timing.rate_hz > 0:
+        raise InputError(f"{path} gives a rate of {timing.rate_hz:g} Hz.", "Correct it, or give --rate.")
     limits.check_shape(len(streams[0][1]), timing.rate_hz, path)
     signals: list[Signal] = []
     said = [*notes, *body.notes, *(f"{path.name} {note}" for note in timing.notes)]
@@ -106,7 +108,9 @@ def _evenly_spaced(signal: Signal, places: Array, path: Path) -> Signal:
     times_s = np.empty(count)
     row_edges, edges = [0, *signal.breaks, len(places)], [0, *breaks, count]
     for (first, last), (start, end) in zip(pairwise(row_edges), pairwise(edges), strict=True):
-        times_s[start:end] = np.interp(np.arange(start, end), places[first:last], signal.times_s[first:last])
+        for at in range(start, end, BLOCK_VALUES):
+            wanted = np.arange(at, min(end, at + BLOCK_VALUES))
+            times_s[wanted] = np.interp(wanted, places[first:last], signal.times_s[first:last])
     return Signal(
         signal.stream, on_demand((count, signal.samples.shape[1]), np.float32, read), times_s, breaks
     )

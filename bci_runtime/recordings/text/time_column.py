@@ -72,7 +72,7 @@ def read_timing(
     )
     # A computer stamps packets as they arrive, so that one may seem to overlap the last.
     leeway = _STAMPS_JITTER_S * (per_second or 1) * ("stamp" in layout.names[column].lower())
-    wrong = np.flatnonzero(~np.isfinite(stamps) | (np.diff(stamps, prepend=stamps[0]) < -leeway))
+    wrong = np.flatnonzero(~(np.abs(stamps) < 1e19) | (np.diff(stamps, prepend=stamps[0]) < -leeway))
     if len(wrong) or stamps[-1] < stamps[0]:
         line = body.lines[body.is_sample][wrong[0] if len(wrong) else 1]
         raise InputError(

@@ -68,6 +68,7 @@ def from_stamps(stamps_s: Array, given_hz: float | None, irregular: bool = False
             return replace(timing, own_s=stamps_s + (start_s - timing.start_s))
     if counts is not None:
         places = np.concatenate([[0.0], np.cumsum(counts, dtype=float)])
+        del counts
         period_s, wander_s = _line(stamps_s, places, breaks)
         if wander_s <= 2 * period_s:
             return _regular(stamps_s, start_s, breaks, places, given_hz, period_s, wander_s)
@@ -130,9 +131,8 @@ def _regular(
     ] * jittery
     if places is not None:
         notes = [f"lacks {at[-1] + 1 - len(at):.0f} row(s), by its times."]
-    return Timing(
-        float(rate_hz), start_s + first_s, np.maximum.accumulate(times_s), breaks, places, tuple(notes)
-    )
+    np.maximum.accumulate(times_s, out=times_s)
+    return Timing(float(rate_hz), start_s + first_s, times_s, breaks, places, tuple(notes))
 
 
 def _trend(offsets_s: Array, rate_hz: float, is_first: bool, jittery: bool) -> Array | float:
