@@ -2,8 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
+
+import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.base import BaseCalibration, under
@@ -20,6 +22,9 @@ from bci_runtime.dsp.rate_conversion import conversion_delay_s
 class StateCalibration(BaseCalibration):
     protocol: StateProtocol
     thresholds: Thresholds
+    held_out: Array = field(default_factory=lambda: np.empty((0, 3)))
+    """A row for each held-out decision, in order: P(move); 1 in a movement, 0 at rest, or else -1; and the
+    number of its movement. Format 1 has none."""
 
     @property
     def values(self) -> tuple[str, ...]:
@@ -45,7 +50,11 @@ class StateCalibration(BaseCalibration):
 
     @classmethod
     def own_fields(cls, manifest: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
-        return {"thresholds": Thresholds(**manifest["thresholds"])}
+        held_out = arrays.get("held_out", np.empty(0)).reshape(-1, 3)
+        return {"thresholds": Thresholds(**manifest["thresholds"]), "held_out": held_out}
+
+    def own_arrays(self) -> dict[str, Array]:
+        return {"held_out": self.held_out}
 
     @property
     def _neutral(self) -> Array:
@@ -80,7 +89,11 @@ class Calibration(StateCalibration):
 
     def own_arrays(self) -> dict[str, Array]:
         held_out = {"held_out_rest": self.held_out_rest, "held_out_move": self.held_out_move}
-        return held_out | {f"model/{name}": array for name, array in self.model.arrays().items()}
+        return (
+            super().own_arrays()
+            | held_out
+            | {f"model/{name}": array for name, array in self.model.arrays().items()}
+        )
 
     @classmethod
     def own_fields(cls, manifest: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from bci_runtime.calibration.base import Origin, about_signals
 from bci_runtime.calibration.examples import Examples
 from bci_runtime.calibration.protocol import Protocol
 from bci_runtime.calibration.state_calibration import Calibration
-from bci_runtime.calibration.threshold_choice import choose_thresholds, held_out_p_move
+from bci_runtime.calibration.threshold_choice import choose_thresholds, held_out_p_move, smoothed
 from bci_runtime.calibration.training import held_out_log_odds, train
 from bci_runtime.calibration.verdict import validate_method
 from bci_runtime.errors import InputError
@@ -33,12 +33,14 @@ def fit_examples(
         (validate_method(method, examples, log_odds, accept_at) for method, log_odds in held_out.items()),
         key=lambda item: (item.accuracy, item.window_accuracy),
     )
-    p_rest, p_move = held_out_p_move(protocol, examples, held_out[validation.method])
+    decided = smoothed(protocol, held_out[validation.method])
+    p_rest, p_move = held_out_p_move(protocol, examples, decided)
     return Calibration(
         protocol=protocol,
         model=models[validation.method],
         thresholds=choose_thresholds(protocol, p_rest, p_move),
         validation=validation,
+        held_out=np.column_stack([decided, examples.state, examples.cue])[np.isfinite(decided)],
         held_out_rest=p_rest,
         held_out_move=p_move,
         subject=subject,

@@ -11,11 +11,15 @@ from bci_runtime.decoders.thresholds import Thresholds
 _HALF_WIDTH_SD = 0.5
 
 
-def held_out_p_move(protocol: Protocol, examples: Examples, log_odds: Array) -> tuple[Array, Array]:
-    """Smoothed as it is live, in rest and in move. Only averages that lie within one cue count,
-    unless the cues are too short to hold any."""
+def smoothed(protocol: Protocol, log_odds: Array) -> Array:
+    """P(move), as it is live."""
     smoother = Smoother(protocol.smoothing)
-    p_move = np.array([smoother.push(value) for value in log_odds])
+    return np.array([smoother.push(value) for value in log_odds])
+
+
+def held_out_p_move(protocol: Protocol, examples: Examples, p_move: Array) -> tuple[Array, Array]:
+    """In rest and in move. Only averages that lie within one cue count, unless the cues are too short
+    to hold any."""
     scored = examples.steady & np.isfinite(p_move)
     into_cue = np.arange(len(p_move)) - np.searchsorted(examples.cue, examples.cue)
     settled = scored & (into_cue >= protocol.smoothing.decisions + protocol.window_s / protocol.step_s / 2)

@@ -25,6 +25,7 @@ from bci_runtime.recordings.model import Recording, Signal
 
 _SHORTEST_S = 10.0
 _RESTING = 0.1  # of the full force
+_GRIPPING = np.array(0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,8 +142,9 @@ def fit_force(
         [grips.held_out_force(block) for block in track(grips.blocks(), "Cross-validating", progress)]
     )
     model = grips.train(grips.rows.vectors, grips.known)
-    at_rest = (decoded[measured < model.force(_RESTING)] - model.span[0]) / grips.span
-    on_above = round(float(np.clip(np.quantile(at_rest, 0.995), 0.15, 0.8)), 3)
+    shares, resting = (decoded - model.span[0]) / grips.span, measured < model.force(_RESTING)
+    gripping = measured > model.force(_GRIPPING)
+    on_above = round(float(np.clip(np.quantile(shares[resting], 0.995), 0.15, 0.8)), 3)
     return ForceCalibration(
         protocol=protocol,
         model=model,
@@ -151,6 +153,9 @@ def fit_force(
             **asdict(score_force(decoded, measured, grips.span)),
             method="ridge regression",
             accept_at=protocol.validation.accept_at,
+        ),
+        held_out=np.column_stack(
+            [shares.clip(0, 1), np.select([gripping, resting], [1, 0], -1), np.cumsum(resting)]
         ),
         subject=subject,
         recordings=origins,

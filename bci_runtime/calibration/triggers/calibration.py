@@ -28,7 +28,7 @@ class TriggerCalibration(StateCalibration):
         )
 
     def own_arrays(self) -> dict[str, Array]:
-        return {f"model/{name}": array for name, array in vars(self.model).items()}
+        return super().own_arrays() | {f"model/{name}": array for name, array in vars(self.model).items()}
 
     @classmethod
     def own_fields(cls, manifest: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bci_runtime.calibration.artifacts import fit_cleaning
@@ -12,7 +13,13 @@ from bci_runtime.calibration.threshold_choice import unless_given
 from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.calibration.triggers.intention import train_intention
 from bci_runtime.calibration.triggers.onsets import fit_muscles
-from bci_runtime.calibration.triggers.scores import DetectionValidation, Labels, Outcome, score_detections
+from bci_runtime.calibration.triggers.scores import (
+    DetectionValidation,
+    Labels,
+    Outcome,
+    held_out_rows,
+    score_detections,
+)
 from bci_runtime.calibration.triggers.settings import IntentionProtocol, TriggerProtocol
 from bci_runtime.calibration.triggers.timeline import Span, Timeline
 from bci_runtime.calibration.triggers.windows import measure_spans, outcome_of
@@ -110,6 +117,7 @@ def fit_trigger(
             accept_at=validation.accept_at,
             most_false_per_min=2 * validation.false_per_min,
         ),
+        held_out=np.vstack([held_out_rows(protocol, *each) for each in tested]),
         subject=subject,
         recordings=origins,
         notes=tuple(dict.fromkeys(trials.notes + whole.notes)),

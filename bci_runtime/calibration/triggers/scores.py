@@ -58,6 +58,11 @@ def hits_and_false(protocol: TriggerProtocol, labels: Labels, fired: Array) -> t
     return rows[np.unique(labels.trial[rows], return_index=True)[1]], int(np.sum(fired & labels.rest))
 
 
+def held_out_rows(protocol: TriggerProtocol, labels: Labels, outcome: Outcome) -> Array:
+    target = np.select([_timely(protocol, labels), labels.rest], [1, 0], -1)
+    return np.column_stack([outcome.p_move, target, labels.trial])
+
+
 def correct_trials(labels: Labels, above: Array) -> int:
     """Over the threshold in a pre-movement window, and in none of the trial's before."""
     early = labels.trials(above & labels.rest & labels.within(-TRIAL_S, 0))
