@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bci_runtime.evaluation.crossval import evaluate
     from bci_runtime.evaluation.offline import decode
     from bci_runtime.recordings.reading import read_recording
+    from bci_runtime.reports.writing import write_report as report
     from bci_runtime.session.live import Session
     from bci_runtime.session.verify import verify
 
@@ -31,6 +32,7 @@ __all__ = [
     "load_calibration",
     "read_recording",
     "refit",
+    "report",
     "verify",
 ]
 
@@ -46,6 +48,7 @@ _HOMES = {
     "load_calibration": "calibration.archive",
     "read_recording": "recordings.reading",
     "refit": "calibration.refitting",
+    "report": "reports.writing",
     "verify": "session.verify",
 }
 
@@ -53,7 +56,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), "write_report" if name == "report" else name)
 
 
 def __dir__() -> list[str]:

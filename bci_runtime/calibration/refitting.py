@@ -51,8 +51,8 @@ def refit(
     places = [*map(Path, look_in), Path()]
     again = fit(
         protocol,
-        [_found(item, places) for item in recipe.recordings],
-        targets=[item if isinstance(item, str) else _found(item, places) for item in recipe.targets],
+        [find_recording(item, places) for item in recipe.recordings],
+        targets=[item if isinstance(item, str) else find_recording(item, places) for item in recipe.targets],
         stream=recipe.stream,
         subject=calibration.subject,
         progress=progress,
@@ -64,7 +64,7 @@ def refit(
     return replace(again, notes=(*again.notes, told))
 
 
-def _found(item: Ingredient, places: Sequence[Path]) -> Recording:
+def find_recording(item: Ingredient, places: Sequence[Path], in_memory: bool = True) -> Recording:
     name = Path(item.path).name
     # Only a checksum can vouch for a file of another name.
     given = [place for place in places if (place.is_file() and item.sha256) or place.name == name]
@@ -73,7 +73,7 @@ def _found(item: Ingredient, places: Sequence[Path]) -> Recording:
             options = item.options
             if item.events_in_file and options.events and not Path(options.events).exists():
                 options = replace(options, events=str(path.with_name(Path(options.events).name)))
-            recording = open_recording(path, options, in_memory=True)
+            recording = open_recording(path, options, in_memory)
             if item.size in (None, size_of(recording)):
                 return recording
     raise InputError(

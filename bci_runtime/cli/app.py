@@ -9,7 +9,7 @@ from bci_runtime import __version__
 
 _COMMANDS = (
     "demo", "streams", "check", "calibrate", "fit", "refit", "find-current", "run", "stop", "replay",
-    "decode", "evaluate", "verify", "info", "emulate", "keys",
+    "decode", "evaluate", "verify", "report", "info", "emulate", "keys",
 )  # fmt: skip
 
 app = typer.Typer(

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from bci_runtime.console.terminal import figure, note, say, show_table
+from bci_runtime.console.terminal import note, say, show_table
+from bci_runtime.reports.score_columns import JOINT, figure
 
-_FORMS = {"r": "{:.2f}", "r2": "{:.2f}", "rmse": "{:.1f}"}
-_HEADERS = ("r", "R²", "RMSE (°)")
+_HEADERS = [column.header for column in JOINT.values()]
 
 
 def _cells(scores: Mapping[str, Any]) -> list[str]:
-    return [figure(form, scores[key]) for key, form in _FORMS.items()]
+    return [figure(column.form, scores[key]) for key, column in JOINT.items()]
 
 
 def _by_joint(scores: Mapping[str, Any]) -> list[tuple[str, Mapping[str, Any]]]:

@@ -10,33 +10,21 @@ from bci_runtime.calibration.archive import AnyCalibration, JointCalibration
 from bci_runtime.calibration.ecog.calibrations import ForceCalibration, WalkCalibration
 from bci_runtime.console.joint_results import show_joint_scores, show_refits, show_warnings
 from bci_runtime.console.measured_results import show_measured
-from bci_runtime.console.terminal import figure, note, say, show_table
+from bci_runtime.console.terminal import note, say, show_table
 from bci_runtime.decoders.trigger import MuscleModel
 from bci_runtime.errors import listing
-
-SIMULATED = "The data is simulated: these figures say nothing about a real person."
-_SCORE_COLUMNS = {
-    "r_zero_lag": ("r at\nlag 0", "{:.2f}"),
-    "r_best_lag": ("r at\nbest lag", "{:.2f}"),
-    "chance_r": ("chance\nr (1%)", "{:.2f}"),
-    "best_lag_s": ("best\nlag", "{:.2f} s"),
-    "accuracy": ("accuracy\nat lag 0", "{:.0%}"),
-    "accuracy_best_lag": ("accuracy\nbest lag", "{:.0%}"),
-    "hit_rate": ("hit\nrate", "{:.0%}"),
-    "false_activations_per_min": ("false\n/min", "{:.1f}"),
-    "onset_delay_s": ("onset\ndelay", "{:.2f} s"),
-}
+from bci_runtime.reports.score_columns import CUED, SIMULATED, figure
 
 
 def show_scores(title: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> None:
     cells = [
         [
             name,
-            *(figure(form, s[key]) for key, (_, form) in _SCORE_COLUMNS.items()),
+            *(figure(column.form, s[key]) for key, column in CUED.items()),
         ]
         for name, s in rows
     ]
-    show_table([title, *(header for header, _ in _SCORE_COLUMNS.values())], cells, numbers_from=1)
+    show_table([title, *(column.header for column in CUED.values())], cells, numbers_from=1)
 
 
 def show_significance(scores: Mapping[str, Any]) -> None:

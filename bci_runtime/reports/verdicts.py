@@ -1,0 +1,81 @@
+"""How a session went, in a sentence or two."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bci_runtime.reports.score_columns import is_known
+
+
+def session_verdict(summary: Mapping[str, Any]) -> str:
+    """From a session's summary, as it is in memory or in its file."""
+    return " ".join(filter(None, [_course(summary), _performance(summary)]))
+
+
+def duration(seconds: float) -> str:
+    if seconds < 59.5:
+        return f"{seconds:.1f} s" if seconds < 9.95 else f"{seconds:.0f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if rest else f"{minutes} min"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def stimulator_of(summary: Mapping[str, Any]) -> Mapping[str, Any] | None:
+    return next((device for device in summary.get("devices", ()) if "current_ma" in device), None)
+
+
+def _course(summary: Mapping[str, Any]) -> str:
+    after = f" after {duration(summary['duration_s'])}" if "duration_s" in summary else ""
+    if summary.get("outcome") == "fault":
+        return f"A fault ended the session{after}: {(summary.get('fault') or {}).get('cause', 'unknown.')}"
+    if summary.get("outcome") not in ("finished", "stopped"):
+        return f"The session was cut short{after}, or is still running, so it has no scores."
+    told = f"The session {'finished' if summary['outcome'] == 'finished' else 'was stopped'}{after}"
+    if stimulator_of(summary) and summary.get("activations"):
+        bursts = counted(summary["activations"], "burst")
+        told += f", with {duration(summary['on_s'])} of stimulation in {bursts}"
+    elif stimulator_of(summary):
+        told += ", without any stimulation"
+    if stops := summary.get("stops"):
+        told += f"; the output had to be stopped {counted(len(stops), 'time')}"
+    return f"{told}."
+
+
+def _performance(summary: Mapping[str, Any]) -> str:
+    scores, measured = summary.get("scores") or {}, summary.get("measured_scores") or {}
+    if "joints" in scores and is_known(scores["r"]):
+        return (
+            f"The decoded angles followed the measured ones with r = {scores['r']:.2f}, "
+            f"and were usually {scores['rmse']:.1f}° off."
+        )
+    if is_known(measured.get("r")):
+        beyond = _beyond(measured["r"], measured["chance_r"])
+        return f"The decoded force followed the measured one with r = {measured['r']:.2f}, {beyond}."
+    if is_known(caught := measured.get("true_positive_rate")):
+        return (
+            f"The decoder caught {caught:.0%} of {counted(measured['trials'], 'movement')}, "
+            f"{_beyond(caught, measured['chance_true_positive_rate'])}, "
+            f"with {measured['false_per_min']:.1f} false detections per minute of rest."
+        )
+    if is_known(scores.get("hit_rate")):
+        told = (
+            f"switched on in {scores['hit_rate']:.0%} of the move cues, and "
+            f"{scores['false_activations_per_min']:.1f} times per minute of rest"
+        )
+        if "r_best_lag" not in scores:
+            return f"The decoder {told}."
+        beyond = _beyond(scores["r_best_lag"], scores["chance_r"])
+        return f"The decoder followed the cues {beyond} (r = {scores['r_best_lag']:.2f}): it {told}."
+    if summary.get("outcome") not in ("finished", "stopped"):
+        return ""
+    if not summary.get("decisions"):
+        return "It was too short for a single decision."
+    return "It has too few cues or measurements to be scored."
+
+
+def _beyond(score: float, chance: float | None) -> str:
+    return "better than chance" if chance is not None and score > chance else "no better than chance"
