@@ -14,6 +14,8 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from uuid import uuid4
@@ -36,6 +38,7 @@ RATE_HZ, CHUNK, CUE_S, FIT_S = 1000, 25, 6, 600
 LABELS = (*CHANNELS, *(f"X{number}" for number in range(64 - len(CHANNELS))))
 STREAM = Stream("benchmark", "EEG", LABELS, RATE_HZ, units=("microvolts",) * 64, simulated=True)
 TARGET_LATENCY_MS, TARGET_FIT_S, TARGET_FIT_MB, TARGET_HELP_S = 5.0, 30.0, 1000.0, 0.5
+Viewer = Callable[[str], AbstractContextManager[None]]
 
 
 def write_recording(path: Path, length_s: int = FIT_S) -> None:
@@ -62,9 +65,9 @@ def cost(command: list[str]) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 1e6
 
 
-def latencies_ms(calibration: Path, out: Path, seconds: float) -> list[float]:
+def latencies_ms(calibration: Path, out: Path, seconds: float, viewer: Viewer | None = None) -> list[float]:
     """Timed from outside: from just before a chunk is pushed to the arrival of the published decision,
-    which is sent after the LED's command has been written."""
+    which is sent after the LED's command has been written. A `viewer` is given the console's address."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         endpoint = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
     stream, done = replace(STREAM, source_id=uuid4().hex), threading.Event()
@@ -81,8 +84,13 @@ def latencies_ms(calibration: Path, out: Path, seconds: float) -> list[float]:
         sender.start()
         run = [*BCI, "run", str(calibration), "--source", f"lsl:source_id={stream.source_id}", "--headless"]
         run += ["--device", f"led:{json.loads(led.stdout.readline())['port']}", "--publish", endpoint]
-        run += ["--duration", str(seconds), "--out", str(out)]
-        with subprocess.Popen(run, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as session:
+        run += ["--duration", str(seconds), "--out", str(out), "--no-report", *["--console=0"] * bool(viewer)]
+        with (
+            subprocess.Popen(run, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as session,
+            viewer(_address(session.stderr or [])) if viewer else nullcontext(),
+        ):
+            while listener.poll(0):  # these came while the viewer was opening, and were not timed
+                listener.recv_multipart()
             while session.poll() is None:
                 if listener.poll(200):
                     frames, arrival = listener.recv_multipart(), clock.now()
@@ -93,6 +101,10 @@ def latencies_ms(calibration: Path, out: Path, seconds: float) -> list[float]:
     if session.returncode or not found:
         sys.exit(f"{' '.join(run)} failed.")
     return found
+
+
+def _address(lines: Iterable[str]) -> str:
+    return next(line.split()[1] for line in lines if line.startswith("Console: "))
 
 
 def send(stream: Stream, done: threading.Event) -> None:
@@ -124,7 +136,7 @@ def main() -> None:
             [*((p, False) for p in preset_names(Protocol)), ("move-rest", True)]
         ):
             calibration = folder / f"{number}.bci"
-            fit = [*BCI, "fit", preset, str(folder / "noise.xdf"), "--out", str(calibration)]
+            fit = [*BCI, "fit", preset, str(folder / "noise.xdf"), "--out", str(calibration), "--no-report"]
             fit_s, fit_mb = cost(fit + ["--channels", "all"] * everything)
             found = latencies_ms(calibration, folder / str(number), seconds)
             summary = json.loads((folder / str(number) / "summary.json").read_text())

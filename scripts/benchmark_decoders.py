@@ -57,6 +57,7 @@ def shares_of_a_core(preset: str, folder: Path) -> list[float]:
             "--source",
             f"lsl:source_id={source_id}",
             "--headless",
+            "--no-report",
             "--out",
             str(out),
         ],

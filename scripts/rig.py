@@ -112,7 +112,7 @@ def stimulating(calibration: Path, kind: str, cyton: bool = False) -> Iterator[R
         session = psutil.Popen(
             [*BCI, "run", str(calibration), *source, "--device", "device.toml", "--arm", "--out", "session"],
             cwd=folder,
-            env={**os.environ, "TERM": "xterm"},
+            env={**os.environ, "TERM": "xterm", "BCI_NO_REPORT": "1"},
             preexec_fn=lambda: os.login_tty(terminal),
         )
         os.close(terminal)

@@ -59,7 +59,9 @@ def run_session(calibration: Path, recording: Path, out: Path, speed: float) -> 
         play = [*BCI, "replay", str(recording), "--name", name, "--speed", str(speed), "--wait"]
         stack.callback(stack.enter_context(subprocess.Popen(play, stdout=log, stderr=log)).terminate)
         run = [*BCI, "run", str(calibration), "--source", f"lsl:{name}", "--wait", "60", "--out", str(out)]
-        session = psutil.Popen([*run, *devices], stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        session = psutil.Popen(
+            [*run, *devices, "--no-report"], stdin=subprocess.DEVNULL, stdout=log, stderr=log
+        )
         members: set[psutil.Process] = set()
         while session.poll() is None:
             with suppress(psutil.Error):

@@ -17,6 +17,7 @@ from bci_runtime.simulation.participant import ParticipantSettings
 from tests.support import BCI, ROOT, give_up
 
 keep_lsl_local()
+os.environ["BCI_NO_REPORT"] = "1"  # each takes seconds, so only the tests of reports write them
 threadpool_limits(1)  # the workers already share the cores
 settings.register_profile(
     "seeded",
@@ -91,7 +92,7 @@ def start(tmp_path):
     """Starts `bci` in a process group of its own, and leaves nothing running."""
     started = []
 
-    def start(*arguments):
+    def start(*arguments, **variables):
         command = [*BCI, *map(str, arguments)]
         pipes = {
             "stdin": subprocess.DEVNULL,
@@ -99,7 +100,8 @@ def start(tmp_path):
             "stderr": subprocess.PIPE,
             "encoding": "utf-8",
         }
-        started.append(psutil.Popen(command, cwd=tmp_path, start_new_session=True, **pipes))
+        env = os.environ | variables
+        started.append(psutil.Popen(command, cwd=tmp_path, env=env, start_new_session=True, **pipes))
         return started[-1]
 
     yield start
@@ -114,8 +116,8 @@ def start(tmp_path):
 def bci(start):
     """Runs `bci` to its end, and checks the exit status."""
 
-    def bci(*arguments, status=0):
-        process = start(*arguments)
+    def bci(*arguments, status=0, **variables):
+        process = start(*arguments, **variables)
         out, err = process.communicate()
         assert process.returncode == status, out + err
         assert "Traceback" not in err

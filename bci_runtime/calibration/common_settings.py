@@ -17,6 +17,15 @@ class TherapySettings(Settings):
     break_s: float = Field(default=30.0, ge=0)
 
 
+class ScreenSettings(Settings):
+    ready_text: str = "GET READY"
+    break_text: str = "BREAK"
+    wait_text: str = "PLEASE WAIT"
+    end_text: str = "THANK YOU"
+    tones: bool = True
+    feedback: bool = True
+
+
 class CommonSettings(Settings):
     body_signal: ClassVar[str] = ""
     """`ECoG` or `EMG`, if it is made for one of them, whatever a stream calls itself."""
@@ -28,6 +37,7 @@ class CommonSettings(Settings):
     """0 asks for all the `channels`; otherwise those present are used, if there are this many."""
     artifacts: ArtifactSettings = ArtifactSettings()
     therapy: TherapySettings = TherapySettings()
+    screen: ScreenSettings = ScreenSettings()
     output: OutputSettings = OutputSettings()
 
     @property

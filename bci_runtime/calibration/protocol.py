@@ -22,7 +22,7 @@ from bci_runtime.settings import read_toml, validate
 
 __all__ = [
     "BREAK", "END", "MOVE", "REST", "AnyProtocol", "Protocol", "check_suits", "load_protocol", "preset_names",
-    "protocol_type",
+    "protocol_type", "with_own_cues",
 ]  # fmt: skip
 
 _PRESETS = Path(__file__).parent / "presets"
@@ -64,6 +64,12 @@ def load_protocol(
     changes = {**(settings or {}), **{k: v for k, v in shortcuts.items() if v is not None}}
     check_suits(protocol, changes)
     return protocol.changed(changes)
+
+
+def with_own_cues(protocol: AnyProtocol) -> AnyProtocol:
+    """For a recording that this package cues, whatever markers the protocol names."""
+    cued = isinstance(protocol, Protocol | ForceProtocol)
+    return protocol.changed({"cues.move": MOVE, "cues.rest": REST}) if cued else protocol
 
 
 def check_suits(protocol: CommonSettings, keys: Iterable[str]) -> None:

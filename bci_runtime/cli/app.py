@@ -8,7 +8,8 @@ import typer
 from bci_runtime import __version__
 
 _COMMANDS = (
-    "demo", "streams", "check", "calibrate", "fit", "refit", "find-current", "run", "stop", "replay",
+    "demo", "console",
+    "streams", "check", "calibrate", "fit", "refit", "find-current", "run", "stop", "replay",
     "decode", "evaluate", "verify", "report", "info", "emulate", "keys",
 )  # fmt: skip
 

@@ -33,6 +33,8 @@ def command(
     rename: o.Map = None,
     unit: o.Unit = None,
     wait: o.Wait = 10.0,
+    console: o.ConsolePort = None,
+    no_report: o.NoReport = False,
     headless: o.Headless = False,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
@@ -40,14 +42,14 @@ def command(
     """Show cues, record, fit, and give a verdict."""
     from bci_runtime.acquisition.intake import SourceOptions
     from bci_runtime.calibration.fitting import fit
-    from bci_runtime.calibration.protocol import MOVE, REST, Protocol, check_suits
+    from bci_runtime.calibration.protocol import MOVE, REST, Protocol, check_suits, with_own_cues
+    from bci_runtime.cli.showing import showing
     from bci_runtime.console.results import show_calibration
     from bci_runtime.console.terminal import progress_bars, say
-    from bci_runtime.console.watch import watch
     from bci_runtime.session.cued_recording import CuedRecording
 
     settings = [*(settings or []), *([f"task.kind={task}"] if task else [])]
-    loaded = o.with_own_cues(
+    loaded = with_own_cues(
         o.protocol_from(protocol, settings, None, None, channels, thresholds, joints, sync)
     )
     check_suits(loaded, ["targets"] * bool(targets))
@@ -58,47 +60,51 @@ def command(
     recording = CuedRecording(
         loaded, SourceOptions.of(sources, labels, unit, wait, rename or ()), path, overwrite, bool(targets)
     )
-    watch(recording, headless)
+    with showing(console, no_report, overwrite) as shown:
+        shown.watch(recording, headless)
 
-    several = sum(not stream.is_markers for stream in recording.streams) > 1
-    cues = [("--move", MOVE), ("--rest", REST)] * isinstance(loaded, Protocol)
-    given = [
-        *cues,
-        ("--subject", subject),
-        ("--out", str(out)),
-        ("--channels", channels),
-        ("--targets", targets),
-        ("--joints", joints),
-        ("--sync", sync),
-        ("--thresholds", thresholds),
-        ("--stream", several and recording.stream.name),
-        *(("--set", pair) for pair in settings),
-    ]
-    again = [
-        "bci",
-        "fit",
-        protocol,
-        str(path),
-        *(word for flag, value in given if value for word in (flag, value)),
-    ]
-    kept = f"The recording is kept. To fit on it:\n  {shlex.join(again)}"
-    if recording.fault or not recording.complete:
-        raise BciError(recording.fault.cause if recording.fault else "The calibration was interrupted.", kept)
-    try:
-        with progress_bars() as progress:
-            calibration = fit(
-                loaded,
-                path,
-                targets=targets or (),
-                stream=recording.stream.name,
-                subject=subject,
-                progress=progress,
+        several = sum(not stream.is_markers for stream in recording.streams) > 1
+        cues = [("--move", MOVE), ("--rest", REST)] * isinstance(loaded, Protocol)
+        given = [
+            *cues,
+            ("--subject", subject),
+            ("--out", str(out)),
+            ("--channels", channels),
+            ("--targets", targets),
+            ("--joints", joints),
+            ("--sync", sync),
+            ("--thresholds", thresholds),
+            ("--stream", several and recording.stream.name),
+            *(("--set", pair) for pair in settings),
+        ]
+        again = [
+            "bci",
+            "fit",
+            protocol,
+            str(path),
+            *(word for flag, value in given if value for word in (flag, value)),
+        ]
+        kept = f"The recording is kept. To fit on it:\n  {shlex.join(again)}"
+        if recording.fault or not recording.complete:
+            raise BciError(
+                recording.fault.cause if recording.fault else "The calibration was interrupted.", kept
             )
-        calibration.save(out, overwrite=overwrite)
-    except (BciError, KeyboardInterrupt) as error:
-        raise BciError(str(error) or "The fit was interrupted.", kept) from error
+        try:
+            with progress_bars() as progress:
+                calibration = fit(
+                    loaded,
+                    path,
+                    targets=targets or (),
+                    stream=recording.stream.name,
+                    subject=subject,
+                    progress=progress,
+                )
+            calibration.save(out, overwrite=overwrite)
+        except (BciError, KeyboardInterrupt) as error:
+            raise BciError(str(error) or "The fit was interrupted.", kept) from error
+        if not json:
+            show_calibration(calibration, out)
+            say(f"Recording: {path}")
+        report = shown.report(out, calibration.validation.verdict)
     if json:
-        print_json({"path": out, "recording": path, **calibration.describe()})
-    else:
-        show_calibration(calibration, out)
-        say(f"Recording: {path}")
+        print_json({"path": out, "recording": path, **calibration.describe(), "report": report})

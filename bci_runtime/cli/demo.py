@@ -31,6 +31,8 @@ def command(
         Option("--step-artifact", help="For a gait preset: a control whose EEG holds step artifact alone."),
     ] = False,
     settings: o.Set = None,
+    console: o.ConsolePort = None,
+    no_report: o.NoReport = False,
     headless: o.Headless = False,
     json: o.Json = False,
 ) -> None:
@@ -48,29 +50,36 @@ def command(
     )
 
     from bci_runtime.calibration.fitting import fit
+    from bci_runtime.calibration.protocol import with_own_cues
+    from bci_runtime.cli.showing import showing
     from bci_runtime.console.results import show_calibration, show_session
-    from bci_runtime.console.watch import watch
+    from bci_runtime.reports.verdicts import session_verdict
     from bci_runtime.session import rehearsal
     from bci_runtime.session.scenario import Scenario
     from bci_runtime.session.verify import verify
 
-    loaded = o.with_own_cues(o.protocol_from(protocol, settings))
+    loaded = with_own_cues(o.protocol_from(protocol, settings))
     scenario = Scenario(loaded, seed, fes, control, artifact, step_artifact)
     out = out or dated_path(Path("sessions"), "demo")
     recording, path, folder = out / "calibration.xdf", out / "calibration.bci", out / "session"
     for file in (recording, path):
         check_writable(file, overwrite=False, remedy="Choose another folder with --out.")
-    say("\n1. Calibrating, faster than real time", "bold", err)
-    with progress_bars() as progress:
-        rehearsal.simulate_calibration(scenario.protocol, scenario.calibrated, recording, progress)
-        calibration = fit(scenario.protocol, recording, subject="simulated", progress=progress)
-    calibration.save(path)
-    if not json:
-        show_calibration(calibration, path)
+    with showing(console, no_report) as shown:
+        say("\n1. Calibrating, faster than real time", "bold", err)
+        with progress_bars() as progress:
+            rehearsal.simulate_calibration(scenario.protocol, scenario.calibrated, recording, progress)
+            calibration = fit(scenario.protocol, recording, subject="simulated", progress=progress)
+        calibration.save(path)
+        if not json:
+            show_calibration(calibration, path)
 
-    say(f"\n2. Running live, {scenario.route}", "bold", err)
-    with scenario.run(calibration, duration, folder) as (session, emulator):
-        watch(session, headless)
+        say(f"\n2. Running live, {scenario.route}", "bold", err)
+        with scenario.run(calibration, duration, folder) as (session, emulator):
+            shown.watch(session, headless)
+        reports = {
+            "calibration": shown.report(path),
+            "session": shown.report(folder, session_verdict(session.summary)),
+        }
     verified, seen = verify(folder), scenario.effects(emulator, folder)
     if json:
         print_json(
@@ -80,6 +89,7 @@ def command(
                 "session": {"path": folder, **session.summary},
                 **seen,
                 "verified": verified.passed,
+                "reports": reports,
             }
         )
     else:

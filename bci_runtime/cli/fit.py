@@ -29,11 +29,13 @@ def command(
     labels: o.Labels = "",
     rename: o.Map = None,
     subject: Annotated[str, Option(metavar="ID", help="The participant's code.")] = "",
+    no_report: o.NoReport = False,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
     """Make a calibration from recordings."""
     from bci_runtime.cli.inputs import read_all
+    from bci_runtime.cli.showing import Showing
     from bci_runtime.console.results import show_calibration
     from bci_runtime.console.terminal import progress_bars
 
@@ -48,7 +50,8 @@ def command(
             loaded, read, targets=targets or (), stream=stream, subject=subject, progress=progress
         )
     calibration.save(out, overwrite=overwrite)
-    if json:
-        print_json({"path": out, **calibration.describe()})
-    else:
+    if not json:
         show_calibration(calibration, out)
+    report = Showing(None, no_report, overwrite).report(out)
+    if json:
+        print_json({"path": out, **calibration.describe(), "report": report})

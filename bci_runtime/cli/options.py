@@ -86,13 +86,22 @@ Thresholds = Annotated[
     str | None,
     Option("--thresholds", metavar="LOW,HIGH", help="Thresholds on P(move), in place of the fitted ones."),
 ]
+Force = Annotated[
+    bool, Option("--force", help="Let it be armed despite doubts about the calibration. This is recorded.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already there.")]
+ConsolePort = Annotated[
+    int | None,
+    Option("--console", min=0, max=65535, metavar="PORT", help="Also show it in a browser; 0 is any port."),
+]
+NoReport = Annotated[bool, Option("--no-report", envvar="BCI_NO_REPORT", help="Write no HTML report.")]
 Headless = Annotated[bool, Option("--headless", help="Print lines instead of the dashboard.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 _LIVE_SETTINGS = (
     "thresholds.",
     "therapy.",
+    "screen.",
     "output.",
     "smoothing.",
     "validation.max_lag_s",
@@ -102,7 +111,7 @@ _LIVE_SETTINGS = (
 )
 _LIVE_CUES = ("cues.move", "cues.rest", "cues.ignore", "cues.move_text", "cues.rest_text")
 _LIVE_FOR_JOINTS = (
-    "step_s", "therapy.", "output.", "adaptation.", "task.",
+    "step_s", "therapy.", "screen.", "output.", "adaptation.", "task.",
     "targets.unit", "targets.offset_s", "targets.sync", "targets.max_gap_s",
 )  # fmt: skip
 
@@ -121,15 +130,6 @@ def protocol_from(
 
     changes = _changes(pairs, thresholds, sync)
     return load_protocol(name, changes, move=move, rest=rest, channels=channels, joints=joints)
-
-
-def with_own_cues(protocol: "AnyProtocol") -> "AnyProtocol":
-    """For a recording that this package cues, whatever markers the protocol names."""
-    from bci_runtime.calibration.protocol import MOVE, REST, Protocol
-    from bci_runtime.calibration.state_settings import ForceProtocol
-
-    cued = isinstance(protocol, Protocol | ForceProtocol)
-    return protocol.changed({"cues.move": MOVE, "cues.rest": REST}) if cued else protocol
 
 
 def calibration_from(

@@ -17,11 +17,13 @@ def command(
     ] = None,
     out: Annotated[Path | None, Option(metavar="FILE.bci", help="By default, a new file beside it.")] = None,
     settings: o.Set = None,
+    no_report: o.NoReport = False,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
     """Fit a calibration again, without a dead electrode."""
     from bci_runtime.calibration.refitting import refit
+    from bci_runtime.cli.showing import Showing
     from bci_runtime.console.results import show_calibration
     from bci_runtime.console.terminal import progress_bars
     from bci_runtime.settings import parse_overrides
@@ -39,7 +41,8 @@ def command(
             progress=progress,
         )
     again.save(out, overwrite=overwrite)
-    if json:
-        print_json({"path": out, **again.describe()})
-    else:
+    if not json:
         show_calibration(again, out)
+    report = Showing(None, no_report, overwrite).report(out)
+    if json:
+        print_json({"path": out, **again.describe(), "report": report})

@@ -30,10 +30,7 @@ def command(
     arm: Annotated[
         bool, Option("--arm", help="Arm the stimulator or robot as soon as the signal is good.")
     ] = False,
-    force: Annotated[
-        bool,
-        Option("--force", help="Let it be armed despite doubts about the calibration. This is recorded."),
-    ] = False,
+    force: o.Force = False,
     adapt: o.Adapt = False,
     without: o.Without = "",
     thresholds: o.Thresholds = None,
@@ -42,13 +39,16 @@ def command(
     rename: o.Map = None,
     unit: o.Unit = None,
     wait: o.Wait = 10.0,
+    console: o.ConsolePort = None,
+    no_report: o.NoReport = False,
     headless: o.Headless = False,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
     """Run the closed loop, and record it."""
+    from bci_runtime.cli.showing import showing
     from bci_runtime.console.results import show_session
-    from bci_runtime.console.watch import watch
+    from bci_runtime.reports.verdicts import session_verdict
     from bci_runtime.session.live import Session
 
     session = Session(
@@ -67,10 +67,12 @@ def command(
         arm=arm,
         force=force,
     )
-    watch(session, headless)
+    with showing(console, no_report, overwrite) as shown:
+        shown.watch(session, headless)
+        if not json:
+            show_session(session.summary, session.path)
+        report = shown.report(session.path, session_verdict(session.summary))
     if json:
-        print_json({"path": session.path, **session.summary})
-    else:
-        show_session(session.summary, session.path)
+        print_json({"path": session.path, **session.summary, "report": report})
     if session.fault:
         raise session.fault

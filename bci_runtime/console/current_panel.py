@@ -45,7 +45,7 @@ def guide(finder: CurrentFinder) -> bool:
 
 
 def _panel(finder: CurrentFinder, width: int) -> RenderableType:
-    finding, settings = finder.finding, finder.settings
+    finding = finder.finding
     advice = "Step up until the movement is enough and still comfortable. Ask after each burst."
     if finding.verdict.mode in (Mode.DISARMED, Mode.FAULTED):
         advice = "Check the electrodes, tell the participant what will happen, and press A to arm."
@@ -63,5 +63,4 @@ def _panel(finder: CurrentFinder, width: int) -> RenderableType:
             + "Q  leave without saving"
         ),
     )
-    title = f"Channel {finder.channel}, {settings.pulse_width_us} µs, {1000 / settings.period_ms:.3g} Hz"
-    return Panel(lines, title=title, subtitle="SPACE stops", width=width)
+    return Panel(lines, title=finder.pulses, subtitle="SPACE stops", width=width)

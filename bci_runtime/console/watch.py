@@ -1,6 +1,7 @@
 """Following a calibration or a run in the terminal until it ends."""
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
 from rich.live import Live
@@ -16,11 +17,13 @@ from bci_runtime.session.status import Status
 _FRAME_S, _BETWEEN_TONES_S = 0.05, 0.2
 
 
-def watch(capture: Capture, headless: bool) -> None:
+def watch(capture: Capture, headless: bool, started: Callable[[Capture], None] | None = None) -> None:
     """Start it, and return when it ends or Ctrl-C stops it. Without a terminal, changes are lines."""
     say("Connecting...", "dim", err)
     told = 0
     with capture, suppress(KeyboardInterrupt, OSError), ExitStack() as stack:
+        if started:
+            started(capture)
         drawn = err.is_terminal and not err.is_dumb_terminal and not headless
         keys = _listen_to_keys(capture, stack)
         if not drawn and capture.status().needs_arming:

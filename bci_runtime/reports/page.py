@@ -1,10 +1,12 @@
 """What a report is made of, and its HTML. All text is escaped by the template."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from bci_runtime.progress import Progress, track
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,8 @@ class Text:
 
 
 Block: TypeAlias = Table | Picture | Text
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    blocks: Sequence[Block]
-    """It is left out if it has none."""
+Part: TypeAlias = Callable[[], Sequence[Block]]
+"""Makes a section, which is left out if it has no blocks."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,10 +49,10 @@ class Page:
     tone: Literal["good", "poor", "plain"]
     simulated: str
     advice: Sequence[str] = ()
-    sections: Sequence[Section] = field(default_factory=list)
+    parts: Mapping[str, Part]
 
 
-def render(page: Page) -> bytes:
+def render(page: Page, progress: Progress | None = None) -> bytes:
     environment = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,
@@ -63,11 +60,12 @@ def render(page: Page) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    sections = [section for section in page.sections if section.blocks]
+    made = {title: page.parts[title]() for title in track(list(page.parts), "Writing the report", progress)}
+    sections = {title: blocks for title, blocks in made.items() if blocks}
     warnings = [
         (number, block)
-        for number, section in enumerate(sections, 1)
-        for block in section.blocks
+        for number, blocks in enumerate(sections.values(), 1)
+        for block in blocks
         if block.kind == "warning"
     ]
     html = environment.get_template("page.html").render(page=page, sections=sections, warnings=warnings)

@@ -1,7 +1,7 @@
 """How scores are named and written, in the terminal and in reports."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 SIMULATED = "The data is simulated: these figures say nothing about a real person."
 
@@ -40,7 +40,7 @@ MEASURED = {
 JOINT = {"r": MEASURED["r"], "r2": MEASURED["r2"], "rmse": Column("RMSE (°)", "{:.1f}", "Usual error")}
 
 
-def is_known(value: float | None) -> bool:
+def is_known(value: float | None) -> TypeGuard[float]:
     """JSON has null for NaN."""
     return value is not None and math.isfinite(value)
 

@@ -28,6 +28,19 @@ def stimulator_of(summary: Mapping[str, Any]) -> Mapping[str, Any] | None:
     return next((device for device in summary.get("devices", ()) if "current_ma" in device), None)
 
 
+def above_chance(summary: Mapping[str, Any]) -> bool | None:
+    """Of the score that the verdict gives. None if its chance level is not known."""
+    scores, measured = summary.get("scores") or {}, summary.get("measured_scores") or {}
+    for score, chance in (
+        (measured.get("r"), measured.get("chance_r")),
+        (measured.get("true_positive_rate"), measured.get("chance_true_positive_rate")),
+        (scores.get("r_best_lag"), scores.get("chance_r")),
+    ):
+        if is_known(score):
+            return bool(is_known(chance) and score > chance)
+    return None
+
+
 def _course(summary: Mapping[str, Any]) -> str:
     after = f" after {duration(summary['duration_s'])}" if "duration_s" in summary else ""
     if summary.get("outcome") == "fault":
@@ -47,18 +60,18 @@ def _course(summary: Mapping[str, Any]) -> str:
 
 def _performance(summary: Mapping[str, Any]) -> str:
     scores, measured = summary.get("scores") or {}, summary.get("measured_scores") or {}
+    beyond = "better than chance" if above_chance(summary) else "no better than chance"
     if "joints" in scores and is_known(scores["r"]):
         return (
             f"The decoded angles followed the measured ones with r = {scores['r']:.2f}, "
             f"and were usually {scores['rmse']:.1f}° off."
         )
     if is_known(measured.get("r")):
-        beyond = _beyond(measured["r"], measured["chance_r"])
         return f"The decoded force followed the measured one with r = {measured['r']:.2f}, {beyond}."
     if is_known(caught := measured.get("true_positive_rate")):
         return (
             f"The decoder caught {caught:.0%} of {counted(measured['trials'], 'movement')}, "
-            f"{_beyond(caught, measured['chance_true_positive_rate'])}, "
+            f"{beyond}, "
             f"with {measured['false_per_min']:.1f} false detections per minute of rest."
         )
     if is_known(scores.get("hit_rate")):
@@ -68,14 +81,9 @@ def _performance(summary: Mapping[str, Any]) -> str:
         )
         if "r_best_lag" not in scores:
             return f"The decoder {told}."
-        beyond = _beyond(scores["r_best_lag"], scores["chance_r"])
         return f"The decoder followed the cues {beyond} (r = {scores['r_best_lag']:.2f}): it {told}."
     if summary.get("outcome") not in ("finished", "stopped"):
         return ""
     if not summary.get("decisions"):
         return "It was too short for a single decision."
     return "It has too few cues or measurements to be scored."
-
-
-def _beyond(score: float, chance: float | None) -> str:
-    return "better than chance" if chance is not None and score > chance else "no better than chance"

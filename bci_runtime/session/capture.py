@@ -6,6 +6,7 @@ import socket
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -16,12 +17,14 @@ from bci_runtime import clock
 from bci_runtime.acquisition.intake import SourceOptions
 from bci_runtime.acquisition.lsl_outlet import open_outlet
 from bci_runtime.acquisition.ring import Block, Ring
+from bci_runtime.calibration.common_settings import CommonSettings
 from bci_runtime.calibration.protocol import END
 from bci_runtime.errors import BciError
 from bci_runtime.recordings.model import Event, Stream
 from bci_runtime.recordings.xdf_writer import CUES, text_row
 from bci_runtime.session import acquisition_process
 from bci_runtime.session.children import Child
+from bci_runtime.session.cue_marks import CueMarks, Mark
 from bci_runtime.session.cue_plan import CuePlayer, Step
 from bci_runtime.session.messages import Attach, Cued, Described, Ended, Failed, Lost, Markers, Ready
 from bci_runtime.session.monitor import Monitor
@@ -38,6 +41,8 @@ class Capture(ABC):
     """After `start`, a thread of its own does the work, so that nothing the caller does can stall it."""
 
     _own_streams: tuple[Stream, ...] = (CUES,)
+    waits = False
+    """Set before the start, the cues wait for `begin`."""
 
     def __init__(
         self,
@@ -55,7 +60,9 @@ class Capture(ABC):
         self._children: list[Child] = []
         self._rings: dict[int, Ring] = {}
         self._events: list[Event] = []
-        self._marker = ""
+        self.cues = CueMarks()
+        self._remarks: deque[str] = deque()
+        self._marker, self._lost, self._begun = "", 0, False
         self._source_ended = False
         self._stop, self._done = threading.Event(), threading.Event()
 
@@ -78,7 +85,7 @@ class Capture(ABC):
             self._recorder = Recorder(self._create(), self.streams, self._own_streams)
             undo.pop_all()
         self._started = self._turned = clock.now()
-        self._player = CuePlayer(self._plan, self._started, self.stream.speed)
+        self._player = CuePlayer(self._plan, math.inf if self.waits else self._started, self.stream.speed)
         self.outcome = "running"
         threading.Thread(target=self._work, name="session", daemon=True).start()
 
@@ -96,6 +103,17 @@ class Capture(ABC):
         if self.outcome != "new":
             self.wait()
 
+    def begin(self) -> None:
+        self._begun = True
+
+    def end(self) -> None:
+        """Like `stop`, but it returns at once."""
+        self._stop.set()
+
+    def remark(self, text: str) -> None:
+        """Put the operator's words into the recording."""
+        self._remarks.append(text)
+
     def __enter__(self) -> Self:
         self.start()
         return self
@@ -108,8 +126,16 @@ class Capture(ABC):
         """The signal that is decoded, or calibrated on."""
         return self.streams[self._main]
 
+    @property
+    def monitor(self) -> Monitor:
+        return self._monitors[self._main]
+
+    @property
+    @abstractmethod
+    def protocol(self) -> CommonSettings: ...
+
     def status(self) -> Status:
-        monitor, now = self._monitors[self._main], clock.now()
+        monitor, now = self.monitor, clock.now()
         quality = monitor.quality
         return Status(
             elapsed_s=now - self._started,
@@ -121,6 +147,8 @@ class Capture(ABC):
             step_left_s=max(0.0, self._player.due - now) * self.stream.speed,
             done=self._player.share_done(now),
             marker=self._marker,
+            waiting=self._player.waiting,
+            lost_samples=self._lost,
         )
 
     @abstractmethod
@@ -186,6 +214,9 @@ class Capture(ABC):
             now = clock.now()
             # A suspended computer is not a silent source, so one turn never counts for more than a few.
             waited_s, self._turned = min(now - self._turned, 4 * _TURN_S), now
+            if self._begun:
+                self._player.begin(now)
+            self._mark(self.cues.ready(now))
             if self._player.advance(now):
                 self._cue(self._player.current.label if self._player.current else END)
             self._absorb([message for child in self._children for message in child.drain()], waited_s)
@@ -198,12 +229,22 @@ class Capture(ABC):
     def _cue(self, label: str) -> None:
         stamp = clock.now()
         self._acquisition.send(Cued(label, stamp))
-        if self._outlet:
-            self._outlet.push_sample([label], stamp)
-        self._recorder.row(CUES, stamp, text_row(label))
-        self._events.append(Event(label, stamp, stream=CUES.name))
+        # A simulation that is sped up has not waited for any screen.
+        step = self._player.current if label != END and self.stream.speed == 1 else None
+        self._mark(self.cues.begin(label, step, stamp))
         if self._on_cue:
             self._on_cue(label, stamp)
+
+    def _mark(self, marks: Sequence[Mark]) -> None:
+        for label, stamp, due, shown in marks:
+            if self._outlet:
+                self._outlet.push_sample([label], stamp)
+            self._recorder.row(CUES, stamp, text_row(label))
+            self._events.append(Event(label, stamp, stream=CUES.name))
+            if shown:
+                self._recorder.log("cue", stamp, label=label, shown_after_s=stamp - due)
+            elif shown is not None:
+                self._note("The participant's screen did not show a cue in time. Is it covered or minimised?")
 
     def _absorb(self, messages: list[Any], waited_s: float = 0.0) -> None:
         """Samples are read after the reports and written before them, so that wherever the file is cut
@@ -219,6 +260,8 @@ class Capture(ABC):
                 self._fail(BciError(cause, "Close other programs, and record to a local disk."))
         for message in messages:
             self._handle(message)
+        while self._remarks:
+            self._recorder.log("remark", text=self._remarks.popleft())
         self._recorder.flush()
 
     def _take(self, index: int, block: Block, waited_s: float) -> None:
@@ -233,6 +276,7 @@ class Capture(ABC):
             ]
             self._marker = message.rows[-1][0]
         elif isinstance(message, Lost):
+            self._lost += message.count
             self._recorder.log(
                 "loss", stream_id=message.index + 1, sample=message.sample, count=message.count
             )
@@ -254,7 +298,7 @@ class Capture(ABC):
         for monitor in self._monitors.values():
             if monitor.silent_s > _SILENT_S + 2 / monitor.stream.rate_hz:
                 self._note(f"'{monitor.stream.name}' stopped sending for a while.")
-        if self._monitors[self._main].silent_s > max(self._options.wait_s, _SILENT_S):
+        if self.monitor.silent_s > max(self._options.wait_s, _SILENT_S):
             raise BciError(
                 f"The stream '{self.stream.name}' was lost: it sent nothing for {self._options.wait_s:g} s.",
                 "Check the amplifier and its link, or allow a longer silence with --wait.",

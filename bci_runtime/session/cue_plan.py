@@ -24,7 +24,7 @@ class Step:
 
 
 def calibration_plan(protocol: AnyProtocol) -> list[Step]:
-    ready = Step(BREAK, LEAD_IN_S, "GET READY", "")
+    ready = Step(BREAK, LEAD_IN_S, protocol.screen.ready_text, "")
     if isinstance(protocol, JointProtocol):
         return [ready, *(step for kind in protocol.task.kind for step in _task(protocol.task, kind))]
     if isinstance(protocol.cues, TrialSettings):
@@ -33,17 +33,18 @@ def calibration_plan(protocol: AnyProtocol) -> list[Step]:
 
 
 def therapy_plan(protocol: AnyProtocol, runs: int) -> list[Step]:
-    therapy, plan = protocol.therapy, []
+    therapy, screen, plan = protocol.therapy, protocol.screen, []
     for run in range(1, runs + 1):
         place = f"run {run} of {runs}"
-        pause = (LEAD_IN_S, "GET READY") if run == 1 else (therapy.break_s, "BREAK")
+        pause = (LEAD_IN_S, screen.ready_text) if run == 1 else (therapy.break_s, screen.break_text)
         plan += [Step(BREAK, *pause, f"before {place}")]
         plan += _cued(protocol, [therapy.duration_s] * therapy.count, f"{place}, ")
     return plan
 
 
 class CuePlayer:
-    """Steps are timed from the start, not from each other, so lateness does not add up."""
+    """Steps are timed from the start, not from each other, so lateness does not add up. A start at infinity
+    waits for `begin`."""
 
     def __init__(self, plan: Sequence[Step], start: float, speed: float) -> None:
         self.current: Step | None = None
@@ -53,6 +54,14 @@ class CuePlayer:
         self._start, self._speed = start, speed
         self._length_s = sum(step.duration_s for step in plan) / speed
         self._interrupted: tuple[Step | None, float, float] | None = None
+
+    @property
+    def waiting(self) -> bool:
+        return math.isinf(self._start) and self._length_s > 0
+
+    def begin(self, now: float) -> None:
+        if self.waiting and not self._interrupted:
+            self.due = self._start = now
 
     def advance(self, now: float) -> bool:
         """Whether a step has begun, or the last one has ended."""
@@ -79,7 +88,7 @@ class CuePlayer:
 
     def share_done(self, now: float) -> float | None:
         now = self._interrupted[2] if self._interrupted else now
-        return min(1.0, (now - self._start) / self._length_s) if self._length_s else None
+        return min(1.0, max(0.0, now - self._start) / self._length_s) if self._length_s else None
 
 
 _Pair = tuple[tuple[str, str], tuple[str, str]]
@@ -109,7 +118,8 @@ def _trials(protocol: AnyProtocol, cues: TrialSettings) -> list[Step]:
         durations_s = [
             s for _ in range(cues.count) for s in (cues.rest_s * uneven.uniform(0.9, 1.1), cues.go_s)
         ]
-        steps += [Step(BREAK, cues.break_s, "BREAK", f"before {place}")] * (block > 1 and cues.break_s > 0)
+        pause = Step(BREAK, cues.break_s, protocol.screen.break_text, f"before {place}")
+        steps += [pause] * (block > 1 and cues.break_s > 0)
         steps += _cued(protocol, durations_s, f"{place}, ")
     return steps
 

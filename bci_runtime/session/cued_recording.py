@@ -46,6 +46,10 @@ class CuedRecording(Capture):
         self._joints_elsewhere = joints_elsewhere
 
     @property
+    def protocol(self) -> AnyProtocol:
+        return self._protocol
+
+    @property
     def complete(self) -> bool:
         """Whether every cue was played."""
         return self._player.finished
@@ -64,7 +68,7 @@ class CuedRecording(Capture):
         return index, bind_channels(channels, stream.channels, stream.name, "")
 
     def _attach_readers(self) -> None:
-        monitor = self._monitors[self._main]
+        monitor = self.monitor
         monitor.kind = self._protocol.body_signal or monitor.kind
         if isinstance(self._protocol, StateProtocol):
             monitor.bridge = self._protocol.bridge(

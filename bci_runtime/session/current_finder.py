@@ -84,8 +84,16 @@ class CurrentFinder:
     def running(self) -> bool:
         return self._thread.is_alive()
 
+    @property
+    def pulses(self) -> str:
+        settings = self.settings
+        return f"Channel {self.channel}, {settings.pulse_width_us} µs, {1000 / settings.period_ms:.3g} Hz"
+
     def arm(self) -> None:
         self._output.send(m.Arm(self._output.command.faults))
+
+    def disarm(self, by: str = "operator") -> None:
+        self._output.send(m.Disarm(by))
 
     def emergency_stop(self) -> None:
         self._output.send(m.Trip(EMERGENCY, "operator"))

@@ -16,6 +16,7 @@ from bci_runtime import __version__, clock
 from bci_runtime.acquisition.intake import SourceOptions
 from bci_runtime.acquisition.ring import Block
 from bci_runtime.calibration.archive import AnyCalibration, JointCalibration, as_calibration
+from bci_runtime.calibration.common_settings import CommonSettings
 from bci_runtime.calibration.protocol import BREAK, END, check_suits
 from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.calibration.state_settings import ForceProtocol
@@ -144,11 +145,11 @@ class Session(Capture):
             faults = self._output.command.faults
             self._output.send(self._interlock.request(faults) if self._dose else Arm(faults))
 
-    def disarm(self) -> None:
+    def disarm(self, by: str = "operator") -> None:
         if self.outcome == "running":
             if self._control:
                 self._control.arming = False
-            self._output.send(Disarm())
+            self._output.send(Disarm(by))
 
     def emergency_stop(self) -> None:
         """From any thread. The output stays off until `arm`; the recording goes on."""
@@ -174,6 +175,10 @@ class Session(Capture):
             on_s=self._tally.on_s,
             latency_s=float(np.median(self._tally.latencies_s[-20:] or [math.nan])),
         )
+
+    @property
+    def protocol(self) -> CommonSettings:
+        return self.calibration.protocol
 
     @property
     def _states(self) -> StateCalibration:
@@ -220,7 +225,7 @@ class Session(Capture):
         self._step_s = self.calibration.protocol.step_s / min(1.0, self.stream.speed)
         once = isinstance(self.calibration, TriggerCalibration)
         self._output.send(Supervisor(self.calibration.protocol.output, self._step_s, self._dose, once))
-        self._interlock = Interlock(self.calibration, self._monitors[self._main], self._columns, self._force)
+        self._interlock = Interlock(self.calibration, self.monitor, self._columns, self._force)
         if self._joints:
             self._interlock.doubts, self._interlock.wild = self._joints.doubts, self._joints.wild
         elif self.calibration.body_signal == "ECoG":  # a little noise on an electrode passes for gamma
@@ -313,13 +318,14 @@ class Session(Capture):
         """Whether there are samples enough for a decision that has not come."""
         protocol, newest = self.calibration.protocol, self._tally.newest
         due_s = 2 * protocol.step_s + (0 if newest else protocol.settling_s)
-        waiting = self._monitors[self._main].count - (newest.sample if newest else 0)
+        waiting = self.monitor.count - (newest.sample if newest else 0)
         return waiting > due_s * self.stream.rate_hz
 
     def _update_hold(self, in_break: bool) -> None:
-        share, wrong_rate = self._monitors[self._main].rate_share, self._monitors[self._main].wrong_rate
+        share, wrong_rate = self.monitor.rate_share, self.monitor.wrong_rate
         checking = self._control.hold if self._control else ""
-        reason = checking or ("it is a break" if in_break else WRONG_RATE * wrong_rate)
+        paused = "the cues have not begun" if self._player.waiting else "it is a break" * in_break
+        reason = checking or paused or WRONG_RATE * wrong_rate
         if wrong_rate:
             self._note(
                 f"'{self.stream.name}' sends far {'fewer' if share < 1 else 'more'} than its "
@@ -346,7 +352,7 @@ class Session(Capture):
         self._player.interrupt(check.step, clock.now())
         self._cue(check.step.label)
         try:
-            monitor = self._monitors[self._main]
+            monitor = self.monitor
             result = yield from check.run(
                 self._states, monitor, self._output, self._decoder, self._tally.decided
             )
@@ -383,7 +389,7 @@ class Session(Capture):
         self.summary |= {
             "outcome": self.outcome,
             "fault": {"cause": self.fault.cause, "remedy": self.fault.remedy} if self.fault else None,
-            "duration_s": self._monitors[self._main].count / self.stream.rate_hz,
+            "duration_s": self.monitor.count / self.stream.rate_hz,
             **self._tally.describe(),
             **(
                 self._joints.tally.describe(self.notes)

@@ -136,7 +136,7 @@ class Arm:
 
 @dataclass(frozen=True)
 class Disarm:
-    pass
+    by: str = "operator"
 
 
 @dataclass(frozen=True)

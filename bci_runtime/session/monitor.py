@@ -13,6 +13,7 @@ from bci_runtime.recordings.model import Stream, find_breaks
 TOO_SLOW, TOO_FAST = 0.8, 1.2
 """Shares of the nominal rate beyond which every frequency band is in the wrong place."""
 _QUALITY_S = 2.0
+_RECENT_S = 7.0
 _RATE_S = 4.0
 _RATE_FROM_S = 1.2
 _ASSESS_EVERY_S = 0.5
@@ -33,6 +34,8 @@ class Monitor:
         self.kind, self.usual_uv = stream.kind, 0.0
         self.bridge: Bridge | None = None
         """With these, the signal is judged as its decoder takes it."""
+        self.recent: tuple[int, tuple[Array, ...]] = (0, ())
+        """The count, and the blocks that lead up to it, for a display on another thread."""
         self._samples = np.empty((0, len(stream.channels)))
         self._stamps = np.empty(0)
         self._since_assessed_s = math.inf
@@ -49,6 +52,10 @@ class Monitor:
         rate_hz = self.stream.rate_hz
         self.count += len(block.samples)
         samples = self.bridge.process(block.samples, self.tap is not None) if self.bridge else block.samples
+        kept = self.recent[1]
+        while sum(map(len, kept[1:])) > _RECENT_S * rate_hz:
+            kept = kept[1:]
+        self.recent = self.count, (*kept, samples)
         if self.tap is not None:
             self.tap.append(samples)
         self._samples = np.concatenate([self._samples, samples])[-math.ceil(_QUALITY_S * rate_hz) :]

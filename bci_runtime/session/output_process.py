@@ -196,8 +196,9 @@ class _Loop:
             case m.Trip(reason, by):
                 supervisor.trip(reason, now)
                 self._log("stop", reason=reason, by=by)
-            case m.Disarm():
+            case m.Disarm(by):
                 supervisor.disarm(now)
+                self._log("disarm", by=by)
             case m.Arm(faults_seen, refusal, forced):
                 refusal = refusal or (self._drive.objection() if self._drive else "")
                 self._log("arm", refusal=refusal or supervisor.arm(faults_seen, now), forced=forced)

@@ -110,7 +110,7 @@ def simulated_therapy(
         cyton.input.signal = eeg
         ankle = ankle_source(current_ma, Pace())
         ankle.stream = replace(ankle.stream, source_id=f"bci-demo-{uuid4().hex}")
-        file = _device_file(out, stimulator, device)
+        file = device_file(out.parent, stimulator, device)
         with Broadcast([ankle], [{}], wait=True):
             session = Session(
                 _shortened(calibration, duration_s),
@@ -153,12 +153,12 @@ def simulated_stimulation(
 ) -> Iterator[tuple[Session, Emulator]]:
     """From a `sim` source, which the session itself tells of the current, to an emulated RehaStim 2."""
     with load_plugin("emulator", "rehastim2")() as stimulator:
-        file, shortened = _device_file(out, stimulator, device), _shortened(calibration, duration_s)
+        file, shortened = device_file(out.parent, stimulator, device), _shortened(calibration, duration_s)
         yield Session(shortened, source, file, out=out, runs=1, arm=calibration.accepted), stimulator
 
 
-def _device_file(session: Path, stimulator: Emulator, device: Mapping[str, Any]) -> Path:
-    file = session.parent / "stimulator.toml"
+def device_file(folder: Path, stimulator: Emulator, device: Mapping[str, Any]) -> Path:
+    file = folder / "stimulator.toml"
     write_whole(file, tomlkit.dumps({**_STIMULATOR, "port": stimulator.address, **device}).encode())
     return file
 

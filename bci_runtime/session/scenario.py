@@ -29,6 +29,10 @@ _SHAKEN = "link_uv=0,step_artifact_uv=30"
 _CYTON_S, _SELF_PACED_S, _BLOCKS = 35.0, 27.0, 2
 
 
+def simulated_source(protocol: AnyProtocol) -> str:
+    return f"sim:{_CASTS[type(protocol)][0]}"
+
+
 class Scenario:
     def __init__(
         self,

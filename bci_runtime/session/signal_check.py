@@ -21,7 +21,7 @@ _BURSTY_S = 0.2
 _LATE_S = 0.3
 _LOSSY, _COUNTED_LOSS = 0.03, 0.005
 _HIGH_KOHM = 20
-_REMEDIES = {
+REMEDIES = {
     "not finite": "Check the amplifier's link.",
     "flat": "Check that they are plugged in.",
     "railed": "Improve their contact, or lower the gain.",
@@ -76,7 +76,7 @@ def _listen(intake: Intake, wait_s: float, duration_s: float, impedance: bool) -
     problems = _timing_problems(timing, stream.rate_hz)
     for verdict in dict.fromkeys(q.verdict for q in quality.values() if q.verdict != GOOD):
         names = listing(stream.channels[column] for column, q in quality.items() if q.verdict == verdict)
-        problems.append(f"{verdict.capitalize()}: {names}. {_REMEDIES[verdict]}")
+        problems.append(f"{verdict.capitalize()}: {names}. {REMEDIES[verdict]}")
     channels = [{"name": stream.channels[column], **asdict(q)} for column, q in quality.items()]
     if ohms:
         for channel, ohm in zip(channels, ohms, strict=True):

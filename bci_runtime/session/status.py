@@ -35,6 +35,10 @@ class Status:
     """The share of the cues that has been played, if there are any."""
     marker: str
     """The newest marker from a source."""
+    waiting: bool = False
+    """For the operator to begin the cues."""
+    lost_samples: int = 0
+    """By the sources' packet counters."""
     decision: Decision | Pose | None = None
     history: list[float] = field(default_factory=list)
     """Recent P(move), oldest first."""

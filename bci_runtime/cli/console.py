@@ -1,0 +1,48 @@
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bci_runtime.cli import options as o
+
+
+def command(
+    port: Annotated[int, Option(min=0, max=65535, metavar="N", help="By default, any free one.")] = 0,
+    out: Annotated[Path, Option(metavar="DIR", help="Gets a folder for each visit.")] = Path("visits"),
+    protocols: Annotated[
+        list[str] | None, Option("--protocol", metavar="FILE", help="Offer this too.")
+    ] = None,
+    sources: Annotated[list[str] | None, Option("--source", metavar="S", help="Offer this too.")] = None,
+    devices: Annotated[list[str] | None, Option("--device", metavar="D", help="Offer this too.")] = None,
+    settings: o.Set = None,
+    labels: o.Labels = "",
+    rename: o.Map = None,
+    unit: o.Unit = None,
+    force: o.Force = False,
+    browser: Annotated[bool, Option(help="Open the page.")] = True,
+) -> None:
+    """Guide a whole visit in a browser."""
+    from bci_runtime.cli.showing import announce
+    from bci_runtime.console.keys import STOP_KEYS, listening
+    from bci_runtime.console.terminal import err, say
+    from bci_runtime.console.web.choices import Offer
+    from bci_runtime.console.web.server import Console
+    from bci_runtime.console.web.visit import Visit
+    from bci_runtime.settings import parse_overrides
+
+    changes = parse_overrides(settings or [])
+    visit = Visit(
+        Offer(protocols or (), sources or (), devices or (), labels, rename or (), unit, changes, force), out
+    )
+    with (
+        Console(visit, port) as console,
+        closing(visit),
+        listening(dict.fromkeys(STOP_KEYS, visit.emergency_stop)) as has_keys,
+        suppress(KeyboardInterrupt),
+    ):
+        announce(console.url, browser)
+        say("SPACE is the emergency stop here too. " * has_keys + "Ctrl-C ends the console.", console=err)
+        while True:
+            time.sleep(1)

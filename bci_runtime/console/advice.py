@@ -1,0 +1,27 @@
+"""What to do when the output is off, by the supervisor's or the session's reason."""
+
+from bci_runtime.output import supervisor
+from bci_runtime.output.supervisor import Mode
+from bci_runtime.session.interlock import WRONG_RATE
+
+_ADVICE = {
+    supervisor.EMERGENCY: "Check on the participant. Arm again only when both of you are ready.",
+    supervisor.STALE: "The signal arrives late. Close other programs, and check the amplifier's link.",
+    supervisor.NO_DATA: "Check that the amplifier is on and connected.",
+    supervisor.UNUSABLE: "Look for a loose electrode on the map, and wait a few seconds.",
+    supervisor.NO_RECORDER: "Close other programs, and check that the disk has room.",
+    supervisor.LATCHED: "Stimulation passes for movement. Lower the current, or use fixed bursts.",
+    supervisor.SPENT: "This is the limit in the device file. End the run.",
+    supervisor.NOT_ARMED: "Tell the participant what will happen, then arm.",
+    WRONG_RATE: "Check the amplifier's rate setting and its radio link.",
+    "the signal is bad": "Press those electrodes on or add gel, and ask the participant to relax.",
+    "the decoded angles": "Check the electrodes and the amplifier's gain.",
+}
+_DEVICE = "Check the device's power, cable and electrodes."
+
+
+def what_to_do(mode: Mode, reason: str) -> str:
+    advice = next((text for start, text in _ADVICE.items() if reason.startswith(start)), "")
+    if mode is Mode.FAULTED and reason != supervisor.EMERGENCY:
+        return f"{advice or _DEVICE} Then arm again."
+    return advice

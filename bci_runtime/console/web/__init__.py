@@ -1,0 +1,1 @@
+"""The console and the participant's screen, in a browser."""

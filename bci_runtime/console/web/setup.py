@@ -1,0 +1,91 @@
+"""One visit's participant, protocol, sources and device, and its folder."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from bci_runtime.acquisition.intake import SourceOptions
+from bci_runtime.calibration.archive import AnyCalibration, load_calibration
+from bci_runtime.calibration.joints.settings import JointProtocol
+from bci_runtime.calibration.protocol import AnyProtocol, load_protocol, with_own_cues
+from bci_runtime.console.web.choices import EMULATED, SIMULATED, Offer, before_its_current
+from bci_runtime.files import dated_path
+from bci_runtime.plugins import load_plugin
+from bci_runtime.recordings.csv_writer import as_text
+from bci_runtime.session.rehearsal import device_file
+from bci_runtime.session.scenario import simulated_source
+from bci_runtime.settings import read_toml
+
+_FASTER = 10
+
+
+class Setup:
+    def __init__(
+        self,
+        offer: Offer,
+        visits: Path,
+        subject: str,
+        protocol: str,
+        sources: Sequence[str],
+        device: str,
+        labels: str,
+    ) -> None:
+        """`protocol` may be an earlier calibration."""
+        self.offer, self.subject, self.labels, self._sources = offer, subject, labels, sources
+        self.earlier: AnyCalibration | None = (
+            load_calibration(protocol) if protocol.endswith(".bci") else None
+        )
+        chosen = self.earlier.protocol if self.earlier else load_protocol(protocol, offer.settings)
+        self.protocol: AnyProtocol = with_own_cues(chosen)
+        self.folder = dated_path(visits, subject)
+        with ExitStack() as stack:
+            if device in EMULATED:
+                kind = device.removeprefix("emulated ")
+                emulator = stack.enter_context(load_plugin("emulator", kind)())
+                device = (
+                    str(device_file(self.folder, emulator, {}))
+                    if kind == "rehastim2"
+                    else f"{kind}:{emulator.address}"
+                )
+            self.devices = [device] if device else []
+            self.read_device()
+            self.close = stack.pop_all().close
+
+    def read_device(self) -> None:
+        found = [before_its_current(spec, isinstance(self.protocol, JointProtocol)) for spec in self.devices]
+        self.stimulator = found[0].stimulation if found else None
+        known = self.stimulator and "current_ma" in read_toml(Path(self.devices[0]))
+        self.current = (
+            f"{self.stimulator.describe()}, by {self.devices[0]}" if self.stimulator and known else ""
+        )
+
+    def sources(self, faster: bool = False) -> list[str]:
+        person = simulated_source(self.protocol) + f",speed={_FASTER}" * faster
+        return [person if spec == SIMULATED else spec for spec in self._sources]
+
+    def options(self, faster: bool = False) -> SourceOptions:
+        return SourceOptions.of(self.sources(faster), self.labels, self.offer.unit, 10.0, self.offer.rename)
+
+    def new(self, stem: str) -> Path:
+        """A path in the folder that nothing has yet, with any suffix."""
+        names = (f"{stem}-{number}" for number in count(1))
+        taken = {path.stem for path in self.folder.glob("*")}
+        return self.folder / next(name for name in names if name not in taken)
+
+    def log(self, action: str, values: Mapping[str, Any]) -> None:
+        """A full disk must not keep an action from being done; the session reports that by itself."""
+        with suppress(OSError):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with (self.folder / "visit.csv").open(
+                "a", newline="", encoding="utf-8-sig", errors="replace"
+            ) as file:
+                time = datetime.now().astimezone().isoformat(timespec="milliseconds")
+                rows = [("time", "action", "name", "value")] * (not file.tell())
+                rows += [
+                    (time, action, name, as_text(str(value))) for name, value in values.items() or [("", "")]
+                ]
+                csv.writer(file).writerows(rows)

@@ -1,0 +1,132 @@
+// The scrolling charts and the walking figure.
+
+import { $ } from "./dom.js";
+
+const INK = "#17212b", FAINT = "#56626e", GRID = "#dde2e7", BLUE = "#1558a6", ORANGE = "#b45309", CUED = "#e2f1e8";
+const LEFT = 64, SPAN_S = 30;
+let past = [];
+
+function canvas(id) {
+  const node = $(id), width = node.clientWidth, height = node.clientHeight;
+  const [wide, high] = [width, height].map((size) => Math.round(size * devicePixelRatio));
+  if (node.width !== wide || node.height !== high) Object.assign(node, { width: wide, height: high });
+  const pen = node.getContext("2d");
+  pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  pen.clearRect(0, 0, width, height);
+  Object.assign(pen, { font: "13px system-ui, sans-serif", textBaseline: "middle", lineJoin: "round", lineCap: "round" });
+  return { pen, width, height };
+}
+
+// A point without a value breaks the line.
+function line(pen, points, colour, width = 1, dash = []) {
+  pen.beginPath();
+  let down = false;
+  for (const [x, y] of points) {
+    if (Number.isFinite(y)) pen[down ? "lineTo" : "moveTo"](x, y);
+    down = Number.isFinite(y);
+  }
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width }).setLineDash(dash);
+  pen.stroke();
+}
+
+function label(pen, text, x, y, align = "right", colour = FAINT, most = undefined) {
+  Object.assign(pen, { fillStyle: colour, textAlign: align }).fillText(text, x, y, most);
+}
+
+export function remember(live) {
+  if (!live || past.at(-1)?.time > live.elapsed_s) past = [];
+  if (!live) return;
+  past.push({ time: live.elapsed_s, cued: live.cue?.kind === "move", on: live.output?.mode === "active", p: live.decoder?.p_move, joints: live.joints });
+  past = past.filter((moment) => moment.time > live.elapsed_s - SPAN_S);
+}
+
+// Shades the cues to move, and returns where a moment lies.
+function timeline(pen, width, bottom, height) {
+  const now = past.at(-1).time, x = (time) => width - ((now - time) / SPAN_S) * (width - LEFT);
+  bands(pen, x, "cued", 0, bottom, CUED);
+  for (const ago of [30, 20, 10]) label(pen, `${ago} s ago`, x(now - ago), height - 8, ago === SPAN_S ? "left" : "center");
+  label(pen, "now", width, height - 8);
+  return x;
+}
+
+function bands(pen, x, key, top, height, colour) {
+  pen.fillStyle = colour;
+  past.forEach((moment, n) => moment[key] && past[n + 1] && pen.fillRect(x(moment.time), top, x(past[n + 1].time) - x(moment.time) + 0.7, height));
+}
+
+export function drawDecoder(decoder) {
+  const { pen, width, height } = canvas("decoder-chart"), bottom = height - 42;
+  const x = timeline(pen, width, bottom, height), y = (p) => (p == null ? NaN : 8 + (1 - p) * (bottom - 10));
+  for (const p of [0, 0.5, 1]) {
+    line(pen, [[LEFT, y(p)], [width, y(p)]], GRID);
+    label(pen, p, LEFT - 8, y(p));
+  }
+  for (const [p, text, side] of [[decoder.move_above, "on above", -9], [decoder.rest_below, "off below", 10]]) {
+    line(pen, [[LEFT, y(p)], [width, y(p)]], FAINT, 1.2, [6, 5]);
+    label(pen, `${text} ${p.toFixed(2)}`, LEFT + 6, Math.max(7, y(p) + side), "left");
+  }
+  line(pen, past.map((moment) => [x(moment.time), y(moment.p)]), BLUE, 2.5);
+  label(pen, "output", LEFT - 8, bottom + 13);
+  line(pen, [[LEFT, bottom + 13], [width, bottom + 13]], GRID);
+  bands(pen, x, "on", bottom + 6, 14, ORANGE);
+}
+
+export function drawJoints(joints) {
+  const { pen, width, height } = canvas("joint-chart"), bottom = height - 20, row = bottom / joints.length;
+  const x = timeline(pen, width, bottom, height);
+  joints.forEach(({ name, range_deg: [low, high] }, n) => {
+    const y = (deg) => (deg == null ? NaN : (n + 0.95 - 0.9 * Math.min(1, Math.max(0, (deg - low) / (high - low)))) * row);
+    line(pen, [[LEFT, (n + 1) * row], [width, (n + 1) * row]], GRID);
+    label(pen, name.replace(/_(flexion|angle)/, "").replaceAll("_", " "), LEFT - 8, (n + 0.5) * row, "right", INK, LEFT - 8);
+    line(pen, past.map((m) => [x(m.time), y(m.joints[n]?.measured_deg)]), FAINT, 1.2, [3, 3]);
+    line(pen, past.map((m) => [x(m.time), y(m.joints[n]?.decoded_deg)]), BLUE, 1.8);
+  });
+  drawFigure(joints);
+}
+
+// Seen from the side, walking to the right. A knee may count its bend with either sign.
+function drawFigure(joints) {
+  const { pen, width, height } = canvas("figure"), size = Math.min(height / 3.9, width / 2.2), hip = [width / 2, height - 2.2 * size];
+  line(pen, [hip, [hip[0], hip[1] - 1.05 * size]], INK, 5);
+  pen.beginPath();
+  pen.arc(hip[0], hip[1] - 1.33 * size, 0.22 * size, 0, 7);
+  pen.stroke();
+  for (const [key, colour, thick, dash] of [["measured_deg", FAINT, 2, [3, 5]], ["decoded_deg", BLUE, 5, []]]) {
+    for (const left of [true, false]) {
+      const own = joints.filter((joint) => /(^|[_ ])l(eft)?($|[_ ])|^G.L$/i.test(joint.name) === left && joint[key] != null);
+      const [thigh, knee, ankle] = [/hip|^GH/i, /knee|^GK/i, /ankle|^GA/i].map((part) => own.find((joint) => part.test(joint.name)));
+      if (!(thigh || knee || ankle)) continue;
+      const bend = knee ? knee[key] * Math.sign(knee.range_deg[0] + knee.range_deg[1]) : 0, shank = (thigh?.[key] ?? 0) - bend;
+      const points = [hip];
+      for (const [deg, length] of [[thigh?.[key] ?? 0, 1], [shank, 1], [shank + 90 + (ankle?.[key] ?? 0), 0.35]]) {
+        const [x, y] = points.at(-1), angle = (deg * Math.PI) / 180;
+        points.push([x + length * size * Math.sin(angle), y + length * size * Math.cos(angle)]);
+      }
+      pen.globalAlpha = left ? 0.5 : 1;
+      line(pen, points, colour, thick, dash);
+    }
+  }
+  pen.globalAlpha = 1;
+}
+
+let spacing = 0;
+
+// Returns the microvolts between two rows.
+export function drawSignals(traces, bad) {
+  const { pen, width, height } = canvas("signals");
+  if (!traces) return 0;
+  const values = new Float32Array(Uint8Array.from(atob(traces.rows), (letter) => letter.charCodeAt(0)).buffer);
+  const length = values.length / traces.names.length, row = height / traces.names.length;
+  const rows = traces.names.map((_, n) => values.subarray(n * length, (n + 1) * length));
+  const sizes = rows.map((own) => Math.sqrt(own.reduce((sum, value) => sum + value * value, 0) / length)).sort((a, b) => a - b);
+  const wanted = 7 * sizes[sizes.length >> 1], decade = 10 ** Math.floor(Math.log10(wanted));
+  // The scale holds still unless it is far off.
+  if (wanted > 0 && !(wanted < 1.5 * spacing && wanted > spacing / 4)) spacing = [1, 2, 5, 10].map((n) => n * decade).find((n) => n >= wanted);
+  rows.forEach((own, n) => {
+    const name = traces.names[n], middle = (n + 0.5) * row, step = (width - LEFT) / traces.points;
+    const y = (value) => middle - row * Math.max(-0.9, Math.min(0.9, value / (spacing || 1)));
+    label(pen, (bad.has(name) ? "✕ " : "") + name, LEFT - 8, middle, "right", bad.has(name) ? "#b91c1c" : INK, LEFT - 8);
+    line(pen, Array.from(own, (value, k) => [width - (length - 1 - k) * step, y(value)]), bad.has(name) ? "#b91c1c" : INK, 0.9);
+  });
+  return spacing;
+}

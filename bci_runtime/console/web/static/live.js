@@ -1,0 +1,44 @@
+// A calibration or a run as it happens, and the device.
+
+import { drawDecoder, drawJoints, drawSignals } from "./charts.js";
+import { $, capital, clock, put, show } from "./dom.js";
+
+const ACTIVE = { stimulator: "⚡ STIMULATING", robot: "▶ MOVING", plain: "● ON" };
+const MODES = { disarmed: "○ DISARMED", armed: "◆ ARMED", faulted: "■ STOPPED" };
+
+export function drawLive(live, bad) {
+  const { cue, decoder } = live;
+  $("cue").dataset.kind = cue?.kind ?? "";
+  put("cue-text", cue?.text ?? (live.waiting ? "Waiting to begin" : live.marker ? `Marker ${live.marker}` : "Running without cues"));
+  put("cue-place", cue ? [cue.place, `${Math.ceil(cue.left_s)} s left`].filter(Boolean).join(", ") : "");
+  show("done", live.done != null);
+  $("done").value = live.done ?? 0;
+  if (decoder) {
+    put("gauge", decoder.gauge);
+    const stride = decoder.moves && decoder.stride_hz ? `, ${decoder.stride_hz.toFixed(2)} strides/s` : "";
+    put("state", decoder.p_move == null ? "no decision" : `${decoder.p_move.toFixed(2)}: ${decoder.moves ? "MOVE" : "REST"}${stride}`);
+    drawDecoder(decoder);
+  }
+  if (live.joints.length) drawJoints(live.joints);
+  const spacing = drawSignals(live.traces, new Set(bad.map((electrode) => electrode.name)));
+  put("scale", spacing ? `last ${live.traces.seconds} s, rows ${+spacing.toPrecision(1)} µV apart` : "");
+  put("stream", `${live.stream}, ${live.rate_hz} Hz`);
+  put("elapsed", clock(live.elapsed_s));
+  put("latency", live.latency_s == null ? "–" : `${(1000 * live.latency_s).toFixed(1)} ms`);
+  put("loss", live.lost_samples ? `${live.lost_samples} samples` : live.rate_share == null ? "–" : live.rate_share < 0.97 ? `${Math.round(100 - 100 * live.rate_share)} %` : "none");
+}
+
+export function drawOutput(output) {
+  const plain = output.kind === "plain", armed = ["armed", "active"].includes(output.mode);
+  $("mode").dataset.mode = plain && output.mode === "armed" ? "disarmed" : output.mode;
+  put("mode", output.mode === "active" ? ACTIVE[output.kind] : plain && armed ? "○ OFF" : MODES[output.mode]);
+  put("blocked", output.blocked && output.mode !== "disarmed" ? `${capital(output.blocked)}.` : "");
+  put("what-to-do", output.advice);
+  put("devices", [output.devices.join(", ") || "No device", output.pulses].filter(Boolean).join(": "));
+  $("arm").disabled = armed;
+  $("disarm").disabled = !armed;
+  show("dose", output.most_s);
+  if (!output.most_s) return;
+  put("dose-text", `${clock(output.on_s)} of at most ${clock(output.most_s)} min`);
+  $("dose-bar").value = output.on_s / output.most_s;
+}

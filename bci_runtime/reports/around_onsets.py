@@ -1,0 +1,138 @@
+"""The signal around the start of each movement: slow potential, rhythms, or the muscle's burst."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from mne.time_frequency import tfr_array_morlet
+from scipy.ndimage import uniform_filter1d
+
+from bci_runtime.arrays import Array
+from bci_runtime.dsp.filters import FilterSettings, zero_phase
+from bci_runtime.reports.drawing import (
+    BLUE,
+    GREY,
+    INK,
+    new_figure,
+    panels,
+    picture,
+    short,
+    spread_evenly,
+    title,
+)
+from bci_runtime.reports.epochs import BASELINE_S, Epochs, Stretch
+from bci_runtime.reports.page import Block
+
+_SHOWN_S, _MOST, _FEWEST, _DRAWN_HZ = (-4.0, 3.0), 60, 5, 25
+_SLOW = FilterSettings(kind="bandpass", low_hz=0.1, high_hz=1, order=2)
+_FREQUENCIES_HZ = np.arange(3, 30.5, 0.5)
+_RESAMPLES, _ALPHA = 200, 0.05
+
+
+def trials_at(epochs: Epochs, channel: str, margin_s: float) -> tuple[Array, Array]:
+    """Times, and (trials, samples). The margin takes the edges of filters."""
+    first, last = (round(s * epochs.rate_hz) for s in (_SHOWN_S[0] - margin_s, _SHOWN_S[1] + margin_s))
+    onsets = [epochs.onsets[index] for index in spread_evenly(len(epochs.onsets), _MOST)]
+    read = (epochs.read(Stretch(signal, onset + first, onset + last)) for signal, onset in onsets)
+    row = epochs.channels.index(channel)
+    trials = np.array([each[row].copy() for each in read if each is not None and np.ptp(each[row])])
+    trials = trials.reshape(-1, last - first)
+    return np.arange(first, last) / epochs.rate_hz, trials - trials.mean(axis=1, keepdims=True)
+
+
+def draw_potential(epochs: Epochs, channel: str) -> list[Block]:
+    times_s, trials = trials_at(epochs, channel, 4.0)
+    if len(trials) < _FEWEST:
+        return []
+    slow = zero_phase(_SLOW, epochs.rate_hz, trials.T).T
+    slow -= slow[:, _within(times_s, BASELINE_S)].mean(axis=1, keepdims=True)
+    times_s, slow = times_s[_within(times_s, _SHOWN_S)], slow[:, _within(times_s, _SHOWN_S)]
+    mean, doubt = slow.mean(axis=0), 1.96 * slow.std(axis=0, ddof=1) / np.sqrt(len(slow))
+    figure = new_figure(2.8)
+    [axes] = panels(figure)
+    axes.fill_between(times_s, mean - doubt, mean + doubt, color=BLUE, alpha=0.2, lw=0)
+    axes.plot(times_s, mean, color=BLUE)
+    axes.axhline(0, color=GREY, lw=0.8)
+    _frame(axes, f"Slow potential (MRCP) at {short(channel)}", "the movement's start", "µV")
+    lowest = f"It is lowest at {times_s[mean.argmin()]:+.1f} s, with {mean.min():.1f} µV."
+    caption = (
+        f"The mean of {len(slow)} movements, with its 95% confidence band. A dip that begins before 0 shows "
+        f"the brain preparing to move. {lowest} The filter (0.1-1 Hz) also reads ahead, so the dip starts "
+        "earlier here than the live decoder can see it."
+    )
+    return [picture(figure, f"The mean slow potential at {channel} around the movement. {lowest}", caption)]
+
+
+def power_change(times_s: Array, trials: Array, rate_hz: float) -> tuple[Array, Array, Array]:
+    """Times; the change from the baseline in dB, by frequency and time; and where it is beyond chance."""
+    every, at_hz = max(1, round(rate_hz / _DRAWN_HZ)), _FREQUENCIES_HZ[rate_hz / 2 > _FREQUENCIES_HZ]
+    power = tfr_array_morlet(
+        trials[:, None],
+        rate_hz,
+        at_hz,
+        n_cycles=np.maximum(3, at_hz / 2),
+        decim=every,
+        output="power",
+        verbose="error",
+    )[:, 0]
+    times_s, rng = times_s[::every], np.random.default_rng(0)
+    before = power[:, :, _within(times_s, BASELINE_S)]
+    moments = rng.integers(before.shape[2], size=(len(trials), _RESAMPLES))
+    chance = np.take_along_axis(before, moments[:, None], axis=2).mean(axis=0)
+    low, high = np.quantile(chance, [_ALPHA / 2, 1 - _ALPHA / 2], axis=1, keepdims=True)
+    mean = power.mean(axis=0)[:, _within(times_s, _SHOWN_S)]
+    change_db = 10 * np.log10(mean / before.mean(axis=(0, 2))[:, None])
+    return times_s[_within(times_s, _SHOWN_S)], change_db, (mean < low) | (mean > high)
+
+
+def draw_rhythms(epochs: Epochs, channel: str, zero: str) -> list[Block]:
+    times_s, trials = trials_at(epochs, channel, 1.0)
+    if len(trials) < _FEWEST:
+        return []
+    times_s, change_db, real = power_change(times_s, trials, epochs.rate_hz)
+    at_hz, limit = _FREQUENCIES_HZ[: len(change_db)], max(2.0, np.abs(change_db).max())
+    figure = new_figure(3.2)
+    [axes] = panels(figure)
+    shown = np.ma.masked_array(change_db, ~real)
+    mesh = axes.pcolormesh(times_s, at_hz, shown, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    axes.contourf(times_s, at_hz, real & (change_db > 0), [0.5, 1.5], colors="none", hatches=["///"])
+    figure.colorbar(mesh, ax=axes, label="Change in power (dB)", pad=0.02)
+    _frame(axes, f"Rhythms at {short(channel)}", zero, "Frequency (Hz)")
+    row, column = np.unravel_index(change_db.argmin(), change_db.shape)
+    fall = (
+        f"The largest fall is {-change_db.min():.1f} dB, at {at_hz[row]:g} Hz and {times_s[column]:+.1f} s."
+    )
+    caption = (
+        f"Power around {zero}, against that from 4 to 2 s before, over {len(trials)} trials. Plain blue is a "
+        "fall, which movement should bring between 8 and 30 Hz; hatched red is a rise. White is within "
+        f"chance (bootstrap, 5% at each point, so small patches mean little). {fall}"
+    )
+    return [picture(figure, f"A time-frequency map at {channel}. {fall}", caption)]
+
+
+def draw_bursts(epochs: Epochs, channel: str) -> list[Block]:
+    times_s, trials = trials_at(epochs, channel, 0.0)
+    if not len(trials):
+        return []
+    fast = FilterSettings(kind="highpass", low_hz=min(20, epochs.rate_hz / 4), order=2)
+    envelopes = uniform_filter1d(
+        np.abs(zero_phase(fast, epochs.rate_hz, trials.T).T), round(epochs.rate_hz / 10)
+    )
+    figure, every = new_figure(2.8), max(1, round(epochs.rate_hz / 100))
+    [axes] = panels(figure)
+    axes.plot(times_s[::every], envelopes.T[::every], color=GREY, alpha=0.3, lw=0.6)
+    axes.plot(times_s, np.median(envelopes, axis=0), color=BLUE, lw=2.5)
+    _frame(axes, f"Activity of {short(channel)}", "the movement's start", "Rectified EMG (µV)")
+    caption = (
+        f"Each thin line is one of {len(trials)} movements, and the thick line is their median. "
+        "The muscle should be quiet before 0, and rise steeply after it."
+    )
+    return [picture(figure, f"The EMG of {channel} around {len(trials)} movements.", caption)]
+
+
+def _within(times_s: Array, span_s: tuple[float, float]) -> Array:
+    return np.asarray((times_s >= span_s[0]) & (times_s <= span_s[1]))
+
+
+def _frame(axes: Axes, name: str, zero: str, unit: str) -> None:
+    axes.axvline(0, color=INK, ls="--", lw=1)
+    axes.set(xlim=_SHOWN_S, xlabel=f"Time from {zero} (s)", ylabel=unit)
+    title(axes, name)

@@ -1,0 +1,71 @@
+"""Figures without pyplot and without global settings, so that any thread may draw them."""
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from bci_runtime.arrays import Array
+from bci_runtime.reports.page import Picture
+
+INK, GREY, WASH, BLUE, ORANGE = "#1c2530", "#6f7b88", "#e6eaee", "#0b5c9e", "#d2691e"
+_WIDTH_IN, _DPI, _POINTS, _LONGEST_NAME = 9.0, 170, 1500, 22
+
+
+def new_figure(height_in: float) -> Figure:
+    figure = Figure((_WIDTH_IN, height_in), _DPI, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def panels(figure: Figure, rows: int = 1, columns: int = 1, **options: Any) -> list[Axes]:
+    found = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for axes in found:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["left", "bottom"]].set_color(GREY)
+        axes.tick_params(color=GREY)
+    return found
+
+
+def title(axes: Axes, text: str) -> None:
+    axes.set_title(text, loc="left", fontsize=11, fontweight="bold", color=INK)
+
+
+def legend(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper right", ncols=len(labels), frameon=False)
+
+
+def short(name: str) -> str:
+    """A long name would leave no room for the plot. Names mostly differ at their ends."""
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    return name if len(name) <= _LONGEST_NAME else f"{name[:10]}…{name[-10:]}"
+
+
+def thinned(times: Array, values: Array) -> tuple[Array, Array]:
+    """Where there are more points than the eye can tell apart, the lowest and highest of each stretch."""
+    if len(times) <= 2 * _POINTS:
+        return times, values
+    starts = np.linspace(0, len(times), _POINTS, endpoint=False).astype(int)
+    extremes = np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)])
+    return np.repeat(times[starts], 2), extremes.ravel()
+
+
+def spread_evenly(count: int, most: int) -> Sequence[int]:
+    return [int(index) for index in np.linspace(0, count - 1, min(count, most)).round()]
+
+
+def picture(figure: Figure, alt: str, caption: str) -> Picture:
+    for text in figure.findobj(Text):
+        text.set_parse_math(False)  # a name may hold a dollar sign
+    warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the captions spell such names out
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=_DPI, facecolor="white")
+    return Picture(base64.b64encode(content.getvalue()).decode(), alt, caption)

@@ -1,0 +1,94 @@
+"""A session's folder, read for a report. The recording holds everything, also if the session was killed."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.archive import AnyCalibration, load_calibration
+from bci_runtime.errors import InputError
+from bci_runtime.files import sha256_of
+from bci_runtime.recordings.reading import read_recording
+from bci_runtime.recordings.xdf_chunks import scan
+from bci_runtime.recordings.xdf_writer import COMMANDS, DECISIONS, EVENTS
+from bci_runtime.reports.epochs import Trial
+from bci_runtime.reports.timeline import Spans, spans_of
+from bci_runtime.session.folder import SessionFolder
+
+
+@dataclass(frozen=True, eq=False)
+class SessionLog:
+    """Times are seconds of signal from its start."""
+
+    summary: dict[str, Any]
+    calibration: AnyCalibration
+    trial: Trial
+    decisions: Array
+    """Of those whose samples were recorded."""
+    events: list[tuple[float, dict[str, Any]]]
+    latencies_s: Array
+    output: Spans
+    """When it was on."""
+    speed: float
+    warnings: list[str]
+
+    def named(self, name: str) -> list[tuple[float, dict[str, Any]]]:
+        return [(time_s, event) for time_s, event in self.events if event["event"] == name]
+
+
+def read_session(folder: SessionFolder) -> SessionLog:
+    folder.check_readable()
+    recording = read_recording(folder.recording, in_memory=False)
+    logged, summary = recording.logs.get(EVENTS.name, []), _summary(folder.summary)
+    summary = next((event for event in logged if event["event"] == "start"), {}) | summary
+    if not 0 <= summary.get("decoded_signal", -1) < len(recording.signals):
+        raise InputError(
+            f"{folder.recording} is not a session's recording.", "Give the folder that `bci run` wrote."
+        )
+    if sha256_of(folder.calibration) != summary["calibration_sha256"]:
+        raise InputError(
+            f"{folder.calibration} is not the calibration that the session ran with.",
+            "Restore it from a copy.",
+        )
+    signal, (stamps, speed) = recording.signals[summary["decoded_signal"]], _stamps(folder.recording)
+    events_s, commands_s = (
+        (stamps.get(stream.name, np.empty(0))[: len(recording.logs.get(stream.name, ()))] - recording.start_s)
+        * speed
+        for stream in (EVENTS, COMMANDS)
+    )
+    decisions, commands = (recording.logs.get(s.name, np.empty((0, 4))) for s in (DECISIONS, COMMANDS))
+    warnings = [note for note in recording.notes if "cut short or damaged" in note]
+    if "outcome" not in summary:
+        summary["outcome"] = "running"
+        warnings.append(f"{folder.summary.name} is missing or damaged; the scores were in it.")
+    summary.setdefault("duration_s", len(signal.samples) / signal.stream.rate_hz)
+    return SessionLog(
+        summary,
+        load_calibration(folder.calibration),
+        Trial(recording, signal),
+        decisions[decisions[:, 1] <= len(signal.samples)],
+        sorted(zip(events_s.tolist(), logged, strict=True), key=lambda pair: pair[0]),
+        commands[np.isfinite(commands[:, 3]), 3],
+        spans_of(commands_s, commands[:, 1] > 0),
+        speed,
+        warnings,
+    )
+
+
+def _summary(path: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        if isinstance(summary := json.loads(path.read_bytes()), dict):
+            return summary
+    return {}
+
+
+def _stamps(path: Path) -> tuple[dict[str, Array], float]:
+    """Of the logs, which a `Recording` holds without their times; and the speed of the replay."""
+    with path.open("rb") as file:
+        tracks = scan(file, path.name).tracks.values()
+    stamps = {t.stream.name: np.array(t.stamps) for t in tracks if t.stream.kind == EVENTS.kind}
+    return stamps, max((t.stream.speed for t in tracks if not t.stream.is_markers), default=1.0)

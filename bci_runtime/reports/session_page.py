@@ -1,0 +1,112 @@
+"""The report of a session."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from bci_runtime.calibration.archive import Calibration, JointCalibration
+from bci_runtime.calibration.cues import cue_of
+from bci_runtime.calibration.ecog.calibrations import ForceCalibration
+from bci_runtime.calibration.state_calibration import StateCalibration
+from bci_runtime.decoders.contract import State
+from bci_runtime.decoders.thresholds import Thresholds
+from bci_runtime.reports.epochs import cues_of
+from bci_runtime.reports.following import in_session
+from bci_runtime.reports.page import Block, Page, Part, Table, Text
+from bci_runtime.reports.posteriors import gauge, histograms
+from bci_runtime.reports.score_columns import SIMULATED
+from bci_runtime.reports.score_tables import session_scores
+from bci_runtime.reports.session_log import SessionLog
+from bci_runtime.reports.session_tables import dose, happenings, soundness
+from bci_runtime.reports.settings_tables import decoder_settings, versions, when, written
+from bci_runtime.reports.signal_section import about_the_signal
+from bci_runtime.reports.timeline import Course, draw_course, spans_of
+from bci_runtime.reports.verdicts import above_chance, session_verdict, stimulator_of
+
+
+def session_page(log: SessionLog, path: Path) -> Page:
+    summary, calibration = log.summary, log.calibration
+    parts: dict[str, Part] = {
+        "Scores": lambda: session_scores(summary),
+        "Decoded and measured": lambda: _following(log),
+        "Over time": lambda: _over_time(log),
+        "Dose" if stimulator_of(summary) else "Output": lambda: dose(log),
+        "Faults, loss and latency": lambda: soundness(log),
+        "Changes and notes": lambda: happenings(log),
+        "The signal": lambda: _signal(log),
+        "Settings and versions": lambda: _settings(log),
+    }
+    doubt = "The calibration was made on simulated data, and says nothing about a person."
+    return Page(
+        title="Session",
+        subject=summary["subject"],
+        facts=[when(summary["started"]), calibration.protocol.name, path.resolve().name],
+        verdict=session_verdict(summary),
+        tone=_tone(log),
+        advice=[summary["fault"]["remedy"]] if summary.get("fault") else [],
+        simulated=SIMULATED if summary["simulated"] else doubt * calibration.simulated,
+        parts=parts,
+    )
+
+
+def _tone(log: SessionLog) -> Literal["good", "poor", "plain"]:
+    beyond = above_chance(log.summary)
+    if log.summary["outcome"] not in ("finished", "stopped") or beyond is False:
+        return "poor"
+    return "good" if beyond and not log.summary.get("stops") else "plain"
+
+
+def _following(log: SessionLog) -> list[Block]:
+    if not isinstance(log.calibration, JointCalibration | ForceCalibration):
+        return []
+    return in_session(log.calibration, log.trial, log.decisions)
+
+
+def _over_time(log: SessionLog) -> list[Block]:
+    calibration, signal = log.calibration, log.trial.signal
+    if not (isinstance(calibration, StateCalibration) and len(log.decisions)):
+        return []
+    samples, state, p_move = log.decisions[:, 1].astype(int), log.decisions[:, 2], log.decisions[:, 3]
+    times_s, cues = signal.end_time_s(samples), cues_of(calibration, log.trial)
+    asked = [(signal.times_s[c.start], signal.end_time_s(c.end)) for c in cues if c.state is State.MOVE]
+    lanes = {"Move cue": asked, "Decoded move": spans_of(times_s, state > 0)}
+    if log.summary["devices"]:
+        lanes["Stimulation" if stimulator_of(log.summary) else "Output on"] = log.output
+    thresholds = [(0.0, calibration.thresholds.rest_below, calibration.thresholds.move_above)]
+    thresholds += [(time_s, e["rest_below"], e["move_above"]) for time_s, e in log.named("thresholds")]
+    (name, meaning), stops_s = gauge(calibration.protocol), [time_s for time_s, _ in log.named("stop")]
+    reading = "It should rise in the shaded move cues, and only there." if asked else "No move cue was given."
+    caption = (
+        f"{meaning} {reading}{' Gaps are where the signal was unusable.' * bool(np.isnan(p_move).any())}"
+    )
+    blocks: list[Block] = [draw_course(Course(name, times_s, p_move, thresholds, lanes, stops_s), caption)]
+    if isinstance(calibration, Calibration):
+        target = np.array([*(cue.state for cue in cues), -1])[cue_of(samples, cues)]
+        source = "Each cue's first moments count too, when the participant has yet to respond."
+        source += " The thresholds are the last that were set." * (len(thresholds) > 1)
+        last = Thresholds(*thresholds[-1][1:])
+        blocks += histograms(calibration.protocol, p_move[target == 0], p_move[target == 1], last, source)
+    return blocks
+
+
+def _signal(log: SessionLog) -> list[Block]:
+    if stimulator_of(log.summary) and log.output:
+        return [Text("Rest and the task are not compared: the stimulation's artifact would pass for a rhythm.")]
+    return about_the_signal(log.calibration, [log.trial]) if len(log.decisions) else []
+
+
+def _settings(log: SessionLog) -> list[Block]:
+    summary = log.summary
+    rows = [["Source", source] for source in summary["sources"]]
+    rows += [["Device", written(device)] for device in summary["devices"]]
+    rows += [
+        [f"Limits of {name}", written(limits)] for name, limits in summary.get("joint_limits", {}).items()
+    ]
+    rows += [["Calibration's verdict", log.calibration.validation.verdict]]
+    return [
+        Table((), rows),
+        Text("Decoder, as the session began", "heading"),
+        *decoder_settings(log.calibration),
+        *versions(summary["software"]),
+    ]

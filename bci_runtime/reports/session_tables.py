@@ -1,0 +1,108 @@
+"""Dose, faults, data loss, latency, and what the operator did."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bci_runtime.calibration.archive import JointCalibration
+from bci_runtime.reports.page import Block, Table, Text
+from bci_runtime.reports.session_log import SessionLog
+from bci_runtime.reports.settings_tables import written
+from bci_runtime.reports.timeline import clock_time
+from bci_runtime.reports.verdicts import counted, duration, stimulator_of
+
+_MOST_ROWS = 300
+_WORDS = {
+    "arm": "Armed",
+    "disarm": "Disarmed",
+    "stop": "Stopped",
+    "thresholds": "Thresholds",
+    "remark": "Operator's note",
+    "note": "Message",
+    "latch_check": "Latch check",
+    "refit": "Refit",
+    "device": "Device fault",
+    "decoder_killed": "Decoder killed",
+}
+
+
+def dose(log: SessionLog) -> list[Block]:
+    lengths_s, stimulator = (
+        [(end - start) / log.speed for start, end in log.output],
+        stimulator_of(log.summary),
+    )
+    devices = ", ".join(device["driver"] for device in log.summary["devices"])
+    if not devices:
+        return [Text("No device was connected.")]
+    rows = [["Devices", devices], ["Switched on", counted(len(lengths_s), "time")]]
+    if lengths_s:
+        allowed = f", of {duration(stimulator['max_total_s'])} allowed" if stimulator else ""
+        rows += [
+            ["Time on", duration(sum(lengths_s)) + allowed],
+            ["Longest at once", duration(max(lengths_s))],
+        ]
+    if stimulator:
+        pulses = f"{stimulator['pulse_width_us']} µs at {stimulator['frequency_hz']:g} Hz"
+        current = f"{written(stimulator['current_ma'])} mA, on channel {written(stimulator['channel'])}"
+        if stimulator["driver"] == "relay":
+            pulses = "Set by hand on the stimulator, as is the current"
+        rows += [["Current set", current], ["Pulses", pulses], ["Control", stimulator["control"]]]
+    return [Table((), rows)]
+
+
+def soundness(log: SessionLog) -> list[Block]:
+    signal, fault = log.trial.signal, log.summary.get("fault")
+    own = log.summary["decoded_signal"] + 1
+    lost = sum(event["count"] for _, event in log.named("loss") if event["stream_id"] == own)
+    others = sum(event["count"] for _, event in log.named("loss")) - lost
+    loss = f"{lost} ({lost / (lost + len(signal.samples)):.2%})" if lost else "None"
+    faults = [
+        _what(event) for _, event in log.events if event["event"] == "stop" or event.get("kind") == "fault"
+    ]
+    rows = [
+        ["Fault that ended it", f"{fault['cause']} {fault['remedy']}" if fault else "None recorded"],
+        ["Stops and device faults", "\n".join(list(dict.fromkeys(faults))[:10]) or "None"],
+        ["Samples lost", loss + f"; {others} of other sources" * bool(others)],
+        ["Breaks in the signal", str(len(signal.breaks) or "None")],
+    ]
+    if count := len(log.decisions):
+        bad = np.isnan(log.decisions[:, 2 if isinstance(log.calibration, JointCalibration) else 3])
+        rows.append(["Decisions", f"{count}, of which {bad.sum()} had no usable signal"])
+    if len(log.latencies_s):
+        median, high, most = 1000 * np.quantile(log.latencies_s, [0.5, 0.99, 1])
+        latency = f"{median:.1f} ms at the median, 99% within {high:.1f} ms, at most {most:.1f} ms"
+        rows.append(["Latency, from sample to command", latency])
+    return [*(Text(text, "warning") for text in log.warnings), Table((), rows)]
+
+
+def happenings(log: SessionLog) -> list[Block]:
+    told = {event["text"] for _, event in log.named("note")}
+    rows = [["-", _WORDS["note"], note] for note in log.summary.get("notes", ()) if note not in told]
+    rows += [
+        [clock_time(time_s), "Not armed" if _refused(event) else _WORDS[event["event"]], _what(event)]
+        for time_s, event in log.events
+        if event["event"] in _WORDS and (event["event"] != "device" or event["kind"] == "fault")
+    ]
+    more = len(rows) - _MOST_ROWS
+    caption = f"{more} more are in recording.xdf." * (more > 0)
+    return [Table(["Time", "Event", "Details"], rows[:_MOST_ROWS], (), caption)] if rows else []
+
+
+def _refused(event: Mapping[str, Any]) -> bool:
+    return event["event"] == "arm" and bool(event.get("refusal"))
+
+
+def _what(event: Mapping[str, Any]) -> str:
+    name, by = event["event"], f" (by {event['by']})" if event.get("by") else ""
+    if name == "thresholds":
+        return f"rest below {event['rest_below']:.3g}, move above {event['move_above']:.3g}"
+    if name == "latch_check":
+        return "passed" if event["passed"] else "failed: stimulation at rest was taken for movement"
+    if name == "refit":
+        return f"did not take effect: {event['refusal']}" if event["refusal"] else "took effect"
+    if name == "device":
+        return f"{event['device']}: {event['what']}"
+    if event.get("forced") and not event.get("refusal"):
+        return f"by --force, although {' and '.join(event['forced'])}"
+    return f"{event.get('text') or event.get('refusal') or event.get('reason') or ''}{by}".strip()

@@ -1,0 +1,106 @@
+import csv
+import re
+import signal
+
+import pytest
+from playwright.sync_api import expect
+
+from bci_runtime import load_calibration
+from bci_runtime.settings import read_toml
+from tests.support import PATIENT_OUTPUT, device_file, emulator, events, posix_only, until, xdf_streams
+from tests.web.pages import arm_until, drag, open_console, open_screen, press
+
+NAME, REMARK, LIFT = "=<img src=x>/../Zoë", "=1+1 <script>alert(1)</script>", "ارفع قدمك <b>"
+PROTOCOL = f"""
+preset = "move-rest"
+channels = ["C1", "C3", "C5", "CP3"]
+cues = {{count = 16, move_text = "{LIFT}"}}
+validation.accept_at = 0.7
+therapy = {{count = 40, duration_s = 4}}
+""" + "".join(f"{key} = {value}\n" for key, value in PATIENT_OUTPUT.items())
+
+
+@pytest.mark.long
+@posix_only
+def test_a_whole_visit(browser, start, bci, tmp_path):
+    (tmp_path / "foot.toml").write_text(PROTOCOL, "utf-8")
+    with emulator("rehastim2") as device:
+        file = device_file(tmp_path, "rehastim2", device.address, current_ma=None, min_rest_s=0.2)
+        page = open_console(browser, console := start("console"))
+        expect(page.locator("#subject")).to_have_value("P01")
+        page.fill("#subject", NAME)
+        page.select_option("#protocol", "foot.toml")
+        page.select_option("#device", file.name)
+        page.check("#sources [value=sim]")  # other tests' streams are offered too
+        expect(page.locator("#sources :checked")).to_have_count(1)
+        press(page, "Check the signal")
+        expect(page.locator("#scalp .electrode")).to_have_count(4)
+        expect(page.locator("#who")).to_have_text(f"{NAME} · foot")
+
+        press(page, "Calibrate")
+        expect(page.locator("#verdict-text")).to_contain_text("✓ Accepted")
+        expect(page.frame_locator("#report-frame").locator("h1")).to_have_text(f"Calibration: {NAME}")
+        caught = page.inner_text("#hits")
+        drag(page, "rest_below", 0.01)
+        page.mouse.up()
+        expect(page.locator("#hits")).not_to_have_text(caught)  # it hardly ever switches off again
+        drag(page, "move_above", 0.6)
+        page.mouse.up()
+        drag(page, "rest_below", 0.4)
+        page.mouse.up()
+
+        press(page, "Set the current")
+        expect(page.locator("#pulses-text")).to_have_text("No current has been set yet.")
+        press(page, "Find the current")
+        expect(page.locator("#finder")).to_be_visible()
+        for current_ma in (2, 4):
+            arm_until(page, page.locator("#stronger").is_enabled)
+            page.click("#stronger")
+            expect(page.locator("#actions")).to_contain_text(f"Save {current_ma} mA")
+        press(page, "Save 4 mA")
+        press(page, "Start the run")
+        assert read_toml(file)["current_ma"] == 4
+
+        screen = open_screen(page)
+        expect(page.locator("#decoder")).to_be_visible()
+        expect(page.locator("#mode")).to_contain_text("DISARMED")
+        drag(page, "move_above", 0.55)
+        page.mouse.up()
+        press(page, "Begin the cues")
+        expect(screen.locator("#text")).to_have_text(LIFT)
+        arm_until(page, lambda: device.on)
+        page.click("#stop")
+        expect(page.locator("#mode")).to_contain_text("STOPPED")
+        expect(page.locator("#what-to-do")).to_contain_text("Check on the participant")
+        until(lambda: not device.on)
+        changes = list(device.changes)
+        page.fill("#remark", REMARK)
+        press(page, "Add")
+        for state in ("REST", "MOVE"):
+            expect(page.locator("#state")).to_contain_text(state)
+        press(page, "End the run")
+        report = page.frame_locator("#report-frame")
+        expect(report.locator("#verdict")).to_contain_text(re.compile("stimulation.*stopped 1 time"))
+        expect(report.get_by_role("cell", name=REMARK)).to_have_count(1)
+        assert device.changes == changes
+        console.send_signal(signal.SIGINT)
+        assert "Traceback" not in console.communicate()[1]
+    assert console.returncode == 0
+
+    [folder] = (tmp_path / "visits").iterdir()
+    bci("verify", folder / "session-1")
+    recording = folder / "session-1/recording.xdf"
+    began = load_calibration(folder / "session-1/calibration.bci").thresholds
+    assert (began.rest_below, began.move_above) == pytest.approx((0.4, 0.6), abs=0.011)
+    assert [e["move_above"] for e in events(recording, "thresholds")] == pytest.approx([0.55], abs=0.011)
+    assert [e["by"] for e in events(recording, "stop")] == ["operator"]
+    assert max(e["current_ma"]["1"] for e in events(recording, "device") if "current_ma" in e) == 4
+    streams = xdf_streams(recording)
+    logged = zip(streams["bci-events"]["time_stamps"], streams["bci-events"]["time_series"], strict=True)
+    shown = {stamp for stamp, [text] in logged if "shown_after_s" in text}
+    assert shown
+    assert shown <= set(streams["bci-cues"]["time_stamps"])
+    with (folder / "visit.csv").open(encoding="utf-8-sig") as log:
+        rows = list(csv.DictReader(log))
+    assert {f"'{NAME}", f"'{REMARK}"} <= {row["value"] for row in rows}
+    assert {"thresholds", "current", "arm", "stop", "end"} <= {row["action"] for row in rows}
