@@ -42,6 +42,12 @@ class StateCalibration(BaseCalibration):
     def resampling_delay_s(self, rate_hz: float) -> float:
         return conversion_delay_s(rate_hz, self.rate_hz)
 
+    @property
+    def rest_and_move(self) -> tuple[Array, Array]:
+        """The held-out values of what the thresholds apply to."""
+        p_move, target, _ = self.held_out.T
+        return p_move[target == 0], p_move[target == 1]
+
     def with_thresholds(self, rest_below: float, move_above: float) -> Self:
         return replace(self, thresholds=Thresholds(rest_below, move_above))
 
@@ -81,6 +87,11 @@ class Calibration(StateCalibration):
     held_out_rest: Array
     """P(move) in held-out rest cues; with `held_out_move`, what the thresholds were chosen from."""
     held_out_move: Array
+
+    @property
+    def rest_and_move(self) -> tuple[Array, Array]:
+        """Without each cue's first moments, in which nobody has responded yet."""
+        return self.held_out_rest, self.held_out_move
 
     def decoder(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> TwoStateDecoder:
         return TwoStateDecoder(

@@ -35,9 +35,10 @@ def command(
     from bci_runtime.cli.inputs import read_all
     from bci_runtime.console.joint_results import show_joint_evaluation
     from bci_runtime.console.measured_results import show_measured, show_pooled_evaluation
-    from bci_runtime.console.results import SIMULATED, show_scores, show_significance
+    from bci_runtime.console.results import show_scores, show_significance
     from bci_runtime.console.terminal import note, progress_bars, say
     from bci_runtime.evaluation.crossval import evaluate
+    from bci_runtime.reports.score_columns import SIMULATED
 
     loaded = o.protocol_from(protocol, settings, move, rest, channels, thresholds, joints, sync)
     with progress_bars() as progress:

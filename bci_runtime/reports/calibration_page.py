@@ -85,10 +85,7 @@ def _held_out(calibration: AnyCalibration) -> list[Block]:
         return []
     protocol, thresholds = calibration.protocol, calibration.thresholds
     p_move, target, _ = calibration.held_out.T
-    rest, move = p_move[target == 0], p_move[target == 1]
-    if isinstance(calibration, Calibration):
-        rest, move = calibration.held_out_rest, calibration.held_out_move
-    blocks = histograms(protocol, rest, move, thresholds, "All are held out of training.")
+    blocks = histograms(protocol, *calibration.rest_and_move, thresholds, "All are held out of training.")
     if not len(p_move):
         return blocks or [Text("This calibration is older, and kept no held-out decisions to show.")]
     times_s, cued = protocol.step_s * np.arange(len(p_move)), isinstance(calibration, Calibration)

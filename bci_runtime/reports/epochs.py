@@ -117,7 +117,9 @@ def find_epochs(calibration: AnyCalibration, trials: Sequence[Trial]) -> Epochs:
         if not present([name], used) and all(present([name], t.signal.stream.channels) for t in trials)
     ]
     averaged = reference_kind(calibration.protocol.artifacts.reference) == "average"
-    return Epochs([*used, *others], used, averaged, rate_hz, stretches[State.REST], stretches[State.MOVE], onsets)
+    return Epochs(
+        [*used, *others], used, averaged, rate_hz, stretches[State.REST], stretches[State.MOVE], onsets
+    )
 
 
 def _states(calibration: AnyCalibration, trial: Trial) -> tuple[list[Cue], list[int]]:

@@ -92,7 +92,9 @@ def _over_time(log: SessionLog) -> list[Block]:
 
 def _signal(log: SessionLog) -> list[Block]:
     if stimulator_of(log.summary) and log.output:
-        return [Text("Rest and the task are not compared: the stimulation's artifact would pass for a rhythm.")]
+        return [
+            Text("Rest and the task are not compared: the stimulation's artifact would pass for a rhythm.")
+        ]
     return about_the_signal(log.calibration, [log.trial]) if len(log.decisions) else []
 
 

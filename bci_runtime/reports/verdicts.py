@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from bci_runtime.reports.score_columns import is_known
+from bci_runtime.session.output_link import LEFT_OFF
+
+_FEW_CUES_S = 120
 
 
 def session_verdict(summary: Mapping[str, Any]) -> str:
@@ -44,7 +47,10 @@ def above_chance(summary: Mapping[str, Any]) -> bool | None:
 def _course(summary: Mapping[str, Any]) -> str:
     after = f" after {duration(summary['duration_s'])}" if "duration_s" in summary else ""
     if summary.get("outcome") == "fault":
-        return f"A fault ended the session{after}: {(summary.get('fault') or {}).get('cause', 'unknown.')}"
+        cause = (summary.get("fault") or {}).get("cause", "The cause is unknown.")
+        if cause.startswith(LEFT_OFF):
+            return f"The session ended{after} with the output stopped{cause.removeprefix(LEFT_OFF)}"
+        return f"A fault ended the session{after}: {cause}"
     if summary.get("outcome") not in ("finished", "stopped"):
         return f"The session was cut short{after}, or is still running, so it has no scores."
     told = f"The session {'finished' if summary['outcome'] == 'finished' else 'was stopped'}{after}"
@@ -81,6 +87,8 @@ def _performance(summary: Mapping[str, Any]) -> str:
         )
         if "r_best_lag" not in scores:
             return f"The decoder {told}."
+        if not above_chance(summary) and summary.get("duration_s", 0) < _FEW_CUES_S:
+            return f"The decoder {told}; the session is too short to tell that from chance."
         return f"The decoder followed the cues {beyond} (r = {scores['r_best_lag']:.2f}): it {told}."
     if summary.get("outcome") not in ("finished", "stopped"):
         return ""

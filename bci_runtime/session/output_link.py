@@ -19,6 +19,8 @@ from bci_runtime.session.messages import Commanded, Failed, Logged, Moved, Opene
 from bci_runtime.session.recorder import Recorder
 from bci_runtime.session.robot_drive import BRAKE_S
 
+LEFT_OFF = "The output was switched off and not armed again"
+
 
 class OutputLink(Child):
     def __init__(
@@ -66,7 +68,7 @@ class OutputLink(Child):
         if self.command.verdict.mode is not Mode.FAULTED:
             return None
         return BciError(
-            f"The output was switched off and not armed again: {self.command.verdict.blocked}.",
+            f"{LEFT_OFF}: {self.command.verdict.blocked}.",
             "Put the cause right before the next session.",
         )
 

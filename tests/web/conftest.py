@@ -6,7 +6,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.support import give_up
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-expect.set_options(timeout=120_000)
+expect.set_options(timeout=90_000)
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def browser():
         give_up("needs Chromium on the PATH")
     with sync_playwright() as playwright:
         context = playwright.chromium.launch(executable_path=path, args=QUIET).new_context()
-        context.set_default_timeout(120_000)
+        context.set_default_timeout(90_000)
         errors, asked = [], []
         context.on("weberror", lambda error: errors.append(error.error))
         context.on("request", lambda request: asked.append(request.url))

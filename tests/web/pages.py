@@ -36,7 +36,7 @@ def arm_until(page, condition):
 
 def drag(page, handle, to):
     """Leaves the button down."""
-    page.locator(f"#{handle} rect").hover()
+    page.locator(f"#{handle}-value").hover()
     box = page.locator("#histograms .axis").bounding_box()
     page.mouse.down()
     page.mouse.move(box["x"] + to * box["width"], box["y"], steps=4)

@@ -53,7 +53,7 @@ def test_keys_stop_and_a_page_that_hangs_or_closes_disarms(browser, calibrations
 
             eeg.mode = "flat"
             expect(page.locator("#scalp .bad text")).to_have_text("C3")
-            arm_until(page, lambda: "C3 is flat" in page.inner_text("#refusal"))
+            arm_until(page, lambda: "C3 is railed" in page.inner_text("#refusal"))
             eeg.mode = "good"
             arm_until(page, lambda: device.on)
             page.close()

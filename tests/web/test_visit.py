@@ -1,5 +1,5 @@
 import csv
-import re
+import json
 import signal
 
 import pytest
@@ -80,7 +80,7 @@ def test_a_whole_visit(browser, start, bci, tmp_path):
             expect(page.locator("#state")).to_contain_text(state)
         press(page, "End the run")
         report = page.frame_locator("#report-frame")
-        expect(report.locator("#verdict")).to_contain_text(re.compile("stimulation.*stopped 1 time"))
+        expect(report.locator("#verdict")).to_contain_text("with the output stopped: emergency stop")
         expect(report.get_by_role("cell", name=REMARK)).to_have_count(1)
         assert device.changes == changes
         console.send_signal(signal.SIGINT)
@@ -94,7 +94,8 @@ def test_a_whole_visit(browser, start, bci, tmp_path):
     assert (began.rest_below, began.move_above) == pytest.approx((0.4, 0.6), abs=0.011)
     assert [e["move_above"] for e in events(recording, "thresholds")] == pytest.approx([0.55], abs=0.011)
     assert [e["by"] for e in events(recording, "stop")] == ["operator"]
-    assert max(e["current_ma"]["1"] for e in events(recording, "device") if "current_ma" in e) == 4
+    assert {e["current_ma"]["1"] for e in events(recording, "device") if "current_ma" in e} - {0, 4} <= {2}
+    assert json.loads((folder / "session-1/summary.json").read_text())["devices"][0]["current_ma"] == [4]
     streams = xdf_streams(recording)
     logged = zip(streams["bci-events"]["time_stamps"], streams["bci-events"]["time_series"], strict=True)
     shown = {stamp for stamp, [text] in logged if "shown_after_s" in text}

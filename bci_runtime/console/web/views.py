@@ -74,11 +74,7 @@ def finder(search: CurrentFinder) -> dict[str, Any]:
 
 def tuning(calibration: StateCalibration, tried: StateCalibration) -> dict[str, Any]:
     """`tried` has the thresholds that are being dragged."""
-    p_move, target, _ = calibration.held_out.T
-    shares = [
-        np.histogram(p_move[target == kind], _BINS, (0, 1))[0] / max(1, np.sum(target == kind))
-        for kind in (0, 1)
-    ]
+    shares = [np.histogram(own, _BINS, (0, 1))[0] / max(1, len(own)) for own in calibration.rest_and_move]
     effects = threshold_effects(tried)
     return {
         **asdict(calibration.thresholds),

@@ -70,7 +70,7 @@ class Visit(Desk):
         setup, calibration = self._setup, self.calibration
         stimulator = setup.stimulator if setup else None
         shown, ended = super().view(), self._finder or self._capture
-        if ended and ended.fault and not shown["error"]:
+        if ended and ended.fault and not (shown["error"] or self._verdict):
             shown["error"] = {"cause": ended.fault.cause, "remedy": ended.fault.remedy}
         return shown | {
             "visit": {

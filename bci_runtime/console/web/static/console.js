@@ -9,7 +9,8 @@ import { drawSetup } from "./setup.js";
 import { drawThresholds } from "./thresholds.js";
 
 const STAGES = { setup: "Set up", signal: "Signal", calibration: "Calibrate", verdict: "Verdict", current: "Current", run: "Run", report: "Report" };
-let output, over = false, reportShown = "", pressedAt = -Infinity;
+let output, over = false, reportShown = "", pressedAt = -Infinity, notesWhenArmed = 0;
+const isArmed = () => ["armed", "active"].includes(output?.mode);
 
 // The text that guides a step, and its buttons as [label, action, values, is the usual one].
 function guide({ visit, live, finder, has_screen }, stage, bad) {
@@ -19,12 +20,11 @@ function guide({ visit, live, finder, has_screen }, stage, bad) {
   if (stage === "signal") {
     const names = bad.filter((electrode) => electrode.verdict !== "mains hum").map((electrode) => electrode.name);
     const known = visit.calibration, dead = known && names.length && names.length <= 3;
-    return [live ? `Mend any square electrode, with the participant relaxed.${screen}` : "The signal is not being shown.", [
+    return [live ? `Ask the participant to relax, and mend any electrode that shows as a red square.${screen}` : "The signal is not being shown.", [
       ...(live ? [] : [again]), ...(dead ? [[`Go on without ${names.join(", ")}`, "without", { names }]] : []),
       [known ? "Calibrate anew" : "Calibrate", "calibrate", {}, !known], ...(known ? [["Use the calibration", "review", {}, true]] : []),
     ]];
   }
-  if (stage === "calibration") return ["The participant follows the cues.", live ? [["End early", "end"]] : []];
   if (stage === "verdict") return ["Read the verdict, and adjust the thresholds if you wish.", [again, ["Calibrate again", "calibrate"], next]];
   if (stage === "current" && finder) {
     return ["Step up until the movement is enough and still comfortable. Ask after each burst.", [
@@ -37,9 +37,8 @@ function guide({ visit, live, finder, has_screen }, stage, bad) {
     return ["Check that this is this participant's file, and that the electrodes are on.", [["Back", "review"], ...(adjustable ? find : []), ...(visit.current ? [run] : [])]];
   }
   if (stage === "run" && live?.waiting) {
-    return [(output.mode === "disarmed" ? "Arm the device, then begin." : "Begin when the participant is ready.") + screen, [["End the run", "end"], ["Begin the cues", "begin", {}, true]]];
+    return [(output.mode === "disarmed" ? "Arm the device, then begin." : "Begin when the participant is ready.") + screen, [["Begin the cues", "begin", {}, true]]];
   }
-  if (stage === "run") return ["", live ? [[output ? "End the run" : "End early", "end"]] : []];
   if (stage === "report" && visit) return [`Everything is saved in ${visit.folder}.`, [["New visit", "look"], again, ["Thresholds", "review"], ["Run again", "run", {}, true]]];
   return ["", []];
 }
@@ -97,8 +96,8 @@ function draw(view) {
   }
   put("outcome", view.verdict);
   fill("notes", view.notes.slice(-20).reverse(), (all) => all.map((text) => html("li", {}, text)));
-  const refusal = view.notes.at(-1)?.startsWith("Not armed") && output && !["armed", "active"].includes(output.mode);
-  put("refusal", refusal ? view.notes.at(-1) : "");
+  if (!output || isArmed()) notesWhenArmed = view.notes.length;
+  put("refusal", view.notes.slice(notesWhenArmed).findLast((note) => note.startsWith("Not armed")) ?? "");
   if (view.report && view.report !== reportShown) $("report-frame").src = `report?${Date.now()}`;
   reportShown = view.report;
   put("report-path", view.report);
@@ -121,6 +120,7 @@ $("stop").onpointerdown = stop; // a click would wait for the finger to lift
 $("stop").onclick = (event) => event.detail || stop();
 $("arm").onclick = () => send("arm");
 $("disarm").onclick = () => send("disarm");
+$("end").onclick = () => send("end");
 $("look").onclick = () => send("look");
 ["weaker", "same", "stronger"].forEach((id, n) => ($(id).onclick = () => send("burst", { steps: n - 1 })));
 $("screen-link").onclick = () => open("screen.html", "screen", "popup,width=900,height=600");
@@ -130,7 +130,7 @@ $("remark-form").onsubmit = (event) => {
   $("remark").value = "";
   $("remark").placeholder = "Saved. Add another note";
 };
-stopKeys(() => ["armed", "active"].includes(output?.mode) && (output.kind !== "plain" || output.devices.length > 0), stop);
+stopKeys(() => isArmed() && (output.kind !== "plain" || output.devices.length > 0), stop);
 connect("console", draw, (linked) => {
   show("unlinked", !linked && !over);
   document.body.classList.toggle("stale", !linked && !over);

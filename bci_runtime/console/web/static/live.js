@@ -11,12 +11,15 @@ export function drawLive(live, bad) {
   $("cue").dataset.kind = cue?.kind ?? "";
   put("cue-text", cue?.text ?? (live.waiting ? "Waiting to begin" : live.marker ? `Marker ${live.marker}` : "Running without cues"));
   put("cue-place", cue ? [cue.place, `${Math.ceil(cue.left_s)} s left`].filter(Boolean).join(", ") : "");
+  put("end", live.output ? "End the run" : "End early");
+  show("timing", live.output);
   show("done", live.done != null);
   $("done").value = live.done ?? 0;
   if (decoder) {
     put("gauge", decoder.gauge);
     const stride = decoder.moves && decoder.stride_hz ? `, ${decoder.stride_hz.toFixed(2)} strides/s` : "";
-    put("state", decoder.p_move == null ? "no decision" : `${decoder.p_move.toFixed(2)}: ${decoder.moves ? "MOVE" : "REST"}${stride}`);
+    const state = decoder.moves ? "MOVE" : decoder.p_move > decoder.move_above ? "held at REST" : "REST";
+    put("state", decoder.p_move == null ? "no decision" : `${decoder.p_move.toFixed(2)}: ${state}${stride}`);
     drawDecoder(decoder);
   }
   if (live.joints.length) drawJoints(live.joints);
@@ -33,7 +36,7 @@ export function drawOutput(output) {
   $("mode").dataset.mode = plain && output.mode === "armed" ? "disarmed" : output.mode;
   put("mode", output.mode === "active" ? ACTIVE[output.kind] : plain && armed ? "○ OFF" : MODES[output.mode]);
   put("blocked", output.blocked && output.mode !== "disarmed" ? `${capital(output.blocked)}.` : "");
-  put("what-to-do", output.advice);
+  put("what-to-do", output.advice || (armed && !output.blocked ? "Press STOP if anything looks wrong." : ""));
   put("devices", [output.devices.join(", ") || "No device", output.pulses].filter(Boolean).join(": "));
   $("arm").disabled = armed;
   $("disarm").disabled = !armed;

@@ -42,8 +42,11 @@ function draw({ number, kind, text, tones, left_s, done, feedback }) {
   if (number === shownCue) return;
   shownCue = number;
   sound(tones);
-  // The frame that has the cue goes to the monitor as the one after it begins.
-  requestAnimationFrame(() => requestAnimationFrame((at) => send("shown", { cue: number, at_s: at / 1000 })));
+  // The frame that has the cue goes to the monitor as the one after it begins. A busy browser's frame clock lags.
+  requestAnimationFrame(() => {
+    const drawn = performance.now();
+    requestAnimationFrame((at) => send("shown", { cue: number, at_s: Math.max(at, drawn) / 1000 }));
+  });
 }
 
 addEventListener("resize", fit);
