@@ -38,6 +38,7 @@ class Showing:
                 say(f"Report: {path}", console=err)
         except (Exception, KeyboardInterrupt) as error:
             cause = error.cause if isinstance(error, BciError) else repr(error)
+            cause = "it was interrupted" if isinstance(error, KeyboardInterrupt) else cause
             note(f"No report was written: {cause.rstrip('.')}. `bci report` tries again.")
         if self._desk:
             self._desk.conclude(verdict, path)

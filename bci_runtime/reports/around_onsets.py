@@ -52,13 +52,16 @@ def draw_potential(epochs: Epochs, channel: str) -> list[Block]:
     axes.plot(times_s, mean, color=BLUE)
     axes.axhline(0, color=GREY, lw=0.8)
     _frame(axes, f"Slow potential (MRCP) at {short(channel)}", "the movement's start", "µV")
-    lowest = f"It is lowest at {times_s[mean.argmin()]:+.1f} s, with {mean.min():.1f} µV."
+    peak = np.abs(mean).argmax()
+    found = f"It peaks at {times_s[peak]:+.1f}\xa0s, with {mean[peak]:+.1f}\xa0µV."
+    if mean[peak] > 2 * doubt[peak]:
+        found += " A rise in place of a dip suggests that the amplifier's polarity is inverted."
     caption = (
         f"The mean of {len(slow)} movements, with its 95% confidence band. A dip that begins before 0 shows "
-        f"the brain preparing to move. {lowest} The filter (0.1-1 Hz) also reads ahead, so the dip starts "
+        f"the brain preparing to move. {found} The filter (0.1-1 Hz) also reads ahead, so the dip starts "
         "earlier here than the live decoder can see it."
     )
-    return [picture(figure, f"The mean slow potential at {channel} around the movement. {lowest}", caption)]
+    return [picture(figure, f"The mean slow potential at {channel} around the movement. {found}", caption)]
 
 
 def power_change(times_s: Array, trials: Array, rate_hz: float) -> tuple[Array, Array, Array]:
@@ -97,9 +100,8 @@ def draw_rhythms(epochs: Epochs, channel: str, zero: str) -> list[Block]:
     figure.colorbar(mesh, ax=axes, label="Change in power (dB)", pad=0.02)
     _frame(axes, f"Rhythms at {short(channel)}", zero, "Frequency (Hz)")
     row, column = np.unravel_index(change_db.argmin(), change_db.shape)
-    fall = (
-        f"The largest fall is {-change_db.min():.1f} dB, at {at_hz[row]:g} Hz and {times_s[column]:+.1f} s."
-    )
+    where = f"{at_hz[row]:g} Hz and {times_s[column]:+.1f}\xa0s"
+    fall = f"The largest fall is {-change_db.min():.1f} dB, at {where}."
     caption = (
         f"Power around {zero}, against that from 4 to 2 s before, over {len(trials)} trials. Plain blue is a "
         "fall, which movement should bring between 8 and 30 Hz; hatched red is a rise. White is within "

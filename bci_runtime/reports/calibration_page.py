@@ -12,6 +12,7 @@ from bci_runtime.calibration.refitting import find_recording
 from bci_runtime.calibration.signals import main_stream
 from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.calibration.state_settings import EcogProtocol
+from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.errors import InputError, listing
 from bci_runtime.reports.epochs import Trial
 from bci_runtime.reports.following import in_training
@@ -85,7 +86,9 @@ def _held_out(calibration: AnyCalibration) -> list[Block]:
         return []
     protocol, thresholds = calibration.protocol, calibration.thresholds
     p_move, target, _ = calibration.held_out.T
-    blocks = histograms(protocol, *calibration.rest_and_move, thresholds, "All are held out of training.")
+    peaks = " Each movement counts once, with its highest." * isinstance(calibration, TriggerCalibration)
+    source = f"All are held out of training.{peaks}"
+    blocks = histograms(protocol, *calibration.rest_and_move, thresholds, source)
     if not len(p_move):
         return blocks or [Text("This calibration is older, and kept no held-out decisions to show.")]
     times_s, cued = protocol.step_s * np.arange(len(p_move)), isinstance(calibration, Calibration)

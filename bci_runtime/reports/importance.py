@@ -13,6 +13,7 @@ from bci_runtime.reports.epochs import Epochs
 from bci_runtime.reports.page import Block, Text
 
 _BIN_HZ, _EPOCH_S, _FEWEST, _MOST, _MOST_VALUES = 2.0, 5.0, 4, 100, 20e6
+_SHUFFLES = 100
 _ARTIFACT = (
     "at the rim of the cap. Eyes, jaw or neck muscles are a likelier cause there than the motor cortex."
 )
@@ -26,6 +27,8 @@ class Importance:
     values: Array
     """(channels, bins)"""
     counts: tuple[int, int]
+    chance: float
+    """The peak that shuffled epochs reach once in 20 times."""
 
     @property
     def channel(self) -> str:
@@ -58,11 +61,17 @@ def channel_importance(epochs: Epochs, band_hz: tuple[float, float]) -> tuple[Im
     )
     if min(len(rest), len(task)) < _FEWEST or not len(bins_hz):
         return None
-    log, raw = separation(np.log(rest + 1e-12), np.log(task + 1e-12)), separation(rest, task)
-    counts = len(rest), len(task)
-    return Importance(epochs.channels, bins_hz, log, counts), Importance(
-        epochs.channels, bins_hz, raw, counts
+    log, raw = (
+        Importance(epochs.channels, bins_hz, separation(*both), (len(rest), len(task)), _chance(*both))
+        for both in ((np.log(rest + 1e-12), np.log(task + 1e-12)), (rest, task))
     )
+    return log, raw
+
+
+def _chance(rest: Array, task: Array) -> float:
+    rng, both = np.random.default_rng(0), np.concatenate([rest, task])
+    peaks = [separation(*np.split(rng.permutation(both), [len(rest)])).max() for _ in range(_SHUFFLES)]
+    return float(np.quantile(peaks, 0.95))
 
 
 def _powers(samples: Array, rate_hz: float, bins_hz: Array) -> Array:
@@ -86,6 +95,8 @@ def draw_importance(log: Importance, raw: Importance, used: Sequence[str]) -> li
         f"From {log.counts[0]} epochs of rest and {log.counts[1]} of the task."
     )
     blocks: list[Block] = [picture(figure, f"The importance of each channel. {peaks}", caption)]
+    if log.values.max() <= log.chance:
+        blocks.append(Text(f"The peak is within chance ({log.chance:.2f}), so its place means little."))
     if at_the_rim(log.channel, log.channels):
         use = "uses that electrode" if log.channel in used else "does not use that electrode"
         told = f"Rest and the task differ most at {log.channel}, {_ARTIFACT} The decoder {use}."

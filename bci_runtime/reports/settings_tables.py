@@ -10,6 +10,7 @@ from bci_runtime import __version__
 from bci_runtime.calibration.archive import AnyCalibration, JointCalibration
 from bci_runtime.errors import listing
 from bci_runtime.reports.page import Block, Table, Text
+from bci_runtime.reports.verdicts import counted
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "mne", "matplotlib")
 
@@ -27,7 +28,7 @@ def decoder_settings(calibration: AnyCalibration) -> list[Block]:
     rows = [
         ["Decoder", f"{calibration.protocol.name} ({calibration.validation.method})"],
         ["Calibrated", when(calibration.created)],
-        ["Signal", f"{len(outputs)} channel(s) at {calibration.rate_hz:g} Hz: {listing(outputs)}"],
+        ["Signal", f"{counted(len(outputs), 'channel')} at {calibration.rate_hz:g} Hz: {listing(outputs)}"],
         *(["Recording", f"{item.name} {_checksum(item.sha256)}"] for item in calibration.recordings),
     ]
     if not isinstance(calibration, JointCalibration):

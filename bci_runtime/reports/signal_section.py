@@ -42,10 +42,13 @@ def _of_the_brain(calibration: AnyCalibration, epochs: Epochs) -> list[Block]:
         bands_hz = calibration.protocol.features.bands_hz
         low_hz, high_hz = min(low_hz, *(low for low, _ in bands_hz)), max(high_hz, calibration.highest_hz)
     band_hz = low_hz, min(high_hz, epochs.rate_hz / 2 - 2)
-    blocks, channel = [], epochs.used[0]
+    blocks, central = [], [name for name in epochs.used if present([name], ["Cz"])]
+    channel = (central or epochs.used)[0]
     if found := channel_importance(epochs, band_hz):
         blocks += draw_importance(*found, epochs.used)
-        channel = epochs.used[int(found[0].values[: len(epochs.used)].max(axis=1).argmax())]
+        peaks = found[0].values[: len(epochs.used)].max(axis=1)
+        if peaks.max() > found[0].chance or not central:
+            channel = epochs.used[int(peaks.argmax())]
     blocks += draw_spectra(epochs, channel, band_hz, _EXPECTED[calibration.body_signal])
     if isinstance(calibration, TriggerCalibration):
         vertex = [name for name in epochs.channels if present([name], ["Cz"])]

@@ -88,7 +88,7 @@ def _performance(summary: Mapping[str, Any]) -> str:
         if "r_best_lag" not in scores:
             return f"The decoder {told}."
         if not above_chance(summary) and summary.get("duration_s", 0) < _FEW_CUES_S:
-            return f"The decoder {told}; the session is too short to tell that from chance."
+            return f"The decoder {told}; in so short a session, chance can do as well."
         return f"The decoder followed the cues {beyond} (r = {scores['r_best_lag']:.2f}): it {told}."
     if summary.get("outcome") not in ("finished", "stopped"):
         return ""

@@ -54,11 +54,12 @@ def draw_weights(calibration: AnyCalibration) -> list[Block]:
     title(by_channel, "By electrode")
     by_lag.vlines(1000 * lags_s, 0, shares.sum(axis=1), color=BLUE)
     by_lag.plot(1000 * lags_s, shares.sum(axis=1), "o", color=BLUE, ms=4)
-    by_lag.set(xlabel="Age of the signal (ms)", ylabel=label, ylim=(0, None))
+    by_lag.set(xlabel="Age of the signal (ms)", ylim=(0, None))
+    by_lag.yaxis.set_major_formatter("{x:g}%")
     title(by_lag, "By lag")
     most = (
-        f"The largest shares are those of {channels[shares.sum(axis=0).argmax()]}, and of the signal from "
-        f"{1000 * lags_s[shares.sum(axis=1).argmax()]:.0f} ms before."
+        f"The largest shares are those of {channels[shares.sum(axis=0).argmax()]}, and of the lag of "
+        f"{1000 * lags_s[shares.sum(axis=1).argmax()]:.0f} ms."
     )
     caption = (
         f"{what}, summed by size. {reading} {most} A large weight may also serve to cancel noise, so it "

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
-from bci_runtime import load_calibration
+from bci_runtime import fit, load_calibration
 from bci_runtime.calibration.threshold_effects import threshold_effects
 from bci_runtime.reports.around_onsets import draw_potential, power_change
 from bci_runtime.reports.epochs import Trial, find_epochs
@@ -65,6 +66,12 @@ def test_a_few_artifacts_win_in_raw_power_alone_and_constant_ones_bring_a_warnin
     assert "rim of the cap" in warning
 
 
+def test_a_peak_in_noise_is_called_chance(simulated):
+    noise = np.random.default_rng(0).normal(0, 10, simulated.signal().samples.shape)
+    *_, [remark, *_] = importance(with_samples(simulated, noise))
+    assert "within chance" in remark
+
+
 def test_electrodes_lie_where_the_10_20_system_puts_them():
     places = scalp_positions(["Cz", "EEG C3-REF", "T4", "Fpz", "TA"])
     expected = [(0, 0), (-0.4, 0), (0.8, 0), (0, 0.8)]
@@ -94,12 +101,28 @@ def test_the_slow_potential_is_lowest_at_the_movement():
     assert float(words[-2]) < -10
 
 
-def test_weights_are_placed_by_channel_and_lag():
-    """An impulse on a channel moves the decoded angles by that channel's weights, one lag at a time."""
-    calibration = stored("format-2/gait-wiener")
+@pytest.mark.parametrize(("lead", "old"), [(15, False), (50, True)])
+def test_weights_lie_on_the_planted_channel_and_grow_older_with_its_lead(lead, old, tmp_path):
+    rng, times_s = np.random.default_rng(0), np.arange(6000) / 100
+    muscles = 5 + 3 * gaussian_filter1d(rng.normal(size=(6000, 3)), 8, axis=0)
+    for name, header, values in (
+        ("m", "a,b,c", muscles),
+        ("k", "knee", 30 * np.roll(muscles[:, 1], lead) - 150),
+    ):
+        table = np.column_stack([times_s, values])
+        np.savetxt(tmp_path / f"{name}.csv", table, "%.4f", ",", header=f"time,{header}", comments="")
+    settings = {"input": "envelopes", "validation.surrogates": 0, "decoder.ridge": 1}
+    calibration = fit(
+        "gait-wiener",
+        tmp_path / "m.csv",
+        channels="all",
+        targets=tmp_path / "k.csv",
+        joints="knee",
+        settings=settings,
+    )
     lags_s, sizes, _ = weights_by_lag(calibration)
-    assert sizes.shape == (len(calibration.protocol.decoder.lags), len(calibration.cleaning.outputs))
-    assert list(100 * lags_s) == pytest.approx(calibration.protocol.decoder.lags)
+    assert sizes[:, 1].sum() > 0.7 * sizes.sum()
+    assert (lags_s[sizes[:, 1].argmax()] >= 0.2) == old
 
 
 def test_the_effects_of_thresholds_on_a_worked_example():

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.base import scores_from, under
 from bci_runtime.calibration.state_calibration import StateCalibration
@@ -26,6 +28,14 @@ class TriggerCalibration(StateCalibration):
             self.protocol.trigger,
             self.source_hz(rate_hz),
         )
+
+    @property
+    def rest_and_move(self) -> tuple[Array, Array]:
+        """Of each movement only its highest, since one decision is enough to detect it."""
+        p_move, target, movement = self.held_out.T
+        timely = target == 1
+        peaks = [p_move[timely & (movement == number)].max() for number in np.unique(movement[timely])]
+        return p_move[target == 0], np.array(peaks)
 
     def own_arrays(self) -> dict[str, Array]:
         return super().own_arrays() | {f"model/{name}": array for name, array in vars(self.model).items()}

@@ -21,6 +21,7 @@ from bci_runtime.session.scenario import simulated_source
 from bci_runtime.settings import read_toml
 
 _FASTER = 10
+_NOT_FITTED = ("therapy.", "screen.", "output.")
 
 
 class Setup:
@@ -39,6 +40,9 @@ class Setup:
         self.earlier: AnyCalibration | None = (
             load_calibration(protocol) if protocol.endswith(".bci") else None
         )
+        if self.earlier:
+            changes = {key: value for key, value in offer.settings.items() if key.startswith(_NOT_FITTED)}
+            self.earlier = self.earlier.with_protocol(self.earlier.protocol.changed(changes))
         chosen = self.earlier.protocol if self.earlier else load_protocol(protocol, offer.settings)
         self.protocol: AnyProtocol = with_own_cues(chosen)
         self.folder = dated_path(visits, subject)

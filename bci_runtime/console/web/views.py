@@ -115,7 +115,7 @@ def _kind(step: Step) -> str:
 def _decoder(status: Status) -> dict[str, Any] | None:
     if not status.thresholds:
         return None
-    decision = status.decision if isinstance(status.decision, Decision) else None
+    decision = status.decision if isinstance(status.decision, Decision) and not status.silent else None
     return {
         "gauge": status.gauge,
         "p_move": decision.p_move if decision else math.nan,

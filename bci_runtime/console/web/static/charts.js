@@ -3,7 +3,7 @@
 import { $ } from "./dom.js";
 
 const INK = "#17212b", FAINT = "#56626e", GRID = "#dde2e7", BLUE = "#1558a6", ORANGE = "#b45309", CUED = "#e2f1e8";
-const LEFT = 64, SPAN_S = 30;
+const LEFT = 64, SPAN_S = 30, STRIDES_S = 9;
 let past = [];
 
 function canvas(id) {
@@ -41,10 +41,10 @@ export function remember(live) {
 }
 
 // Shades the cues to move, and returns where a moment lies.
-function timeline(pen, width, bottom, height) {
-  const now = past.at(-1).time, x = (time) => width - ((now - time) / SPAN_S) * (width - LEFT);
+function timeline(pen, width, bottom, height, span = SPAN_S) {
+  const now = past.at(-1).time, x = (time) => width - Math.min(1, (now - time) / span) * (width - LEFT);
   bands(pen, x, "cued", 0, bottom, CUED);
-  for (const ago of [30, 20, 10]) label(pen, `${ago} s ago`, x(now - ago), height - 8, ago === SPAN_S ? "left" : "center");
+  for (const ago of [span, (2 * span) / 3, span / 3]) label(pen, `${ago} s ago`, x(now - ago), height - 8, ago === span ? "left" : "center");
   label(pen, "now", width, height - 8);
   return x;
 }
@@ -73,13 +73,13 @@ export function drawDecoder(decoder) {
 
 export function drawJoints(joints) {
   const { pen, width, height } = canvas("joint-chart"), bottom = height - 20, row = bottom / joints.length;
-  const x = timeline(pen, width, bottom, height);
+  const x = timeline(pen, width, bottom, height, STRIDES_S), recent = past.filter((m) => m.time > past.at(-1).time - STRIDES_S);
   joints.forEach(({ name, range_deg: [low, high] }, n) => {
     const y = (deg) => (deg == null ? NaN : (n + 0.95 - 0.9 * Math.min(1, Math.max(0, (deg - low) / (high - low)))) * row);
     line(pen, [[LEFT, (n + 1) * row], [width, (n + 1) * row]], GRID);
     label(pen, name.replace(/_(flexion|angle)/, "").replaceAll("_", " "), LEFT - 8, (n + 0.5) * row, "right", INK, LEFT - 8);
-    line(pen, past.map((m) => [x(m.time), y(m.joints[n]?.measured_deg)]), FAINT, 1.2, [3, 3]);
-    line(pen, past.map((m) => [x(m.time), y(m.joints[n]?.decoded_deg)]), BLUE, 1.8);
+    line(pen, recent.map((m) => [x(m.time), y(m.joints[n]?.measured_deg)]), FAINT, 1.2, [3, 3]);
+    line(pen, recent.map((m) => [x(m.time), y(m.joints[n]?.decoded_deg)]), BLUE, 1.8);
   });
   drawFigure(joints);
 }
@@ -121,7 +121,7 @@ export function drawSignals(traces, bad) {
   const sizes = rows.map((own) => Math.sqrt(own.reduce((sum, value) => sum + value * value, 0) / length)).sort((a, b) => a - b);
   const wanted = 7 * sizes[sizes.length >> 1], decade = 10 ** Math.floor(Math.log10(wanted));
   // The scale holds still unless it is far off.
-  if (wanted > 0 && !(wanted < 1.5 * spacing && wanted > spacing / 4)) spacing = [1, 2, 5, 10].map((n) => n * decade).find((n) => n >= wanted);
+  if (wanted > 0 && !(wanted < 1.5 * spacing && wanted > spacing / 2.5)) spacing = [1, 1.5, 2, 3, 5, 7, 10].map((n) => n * decade).find((n) => n >= wanted);
   rows.forEach((own, n) => {
     const name = traces.names[n], middle = (n + 0.5) * row, step = (width - LEFT) / traces.points;
     const y = (value) => middle - row * Math.max(-0.9, Math.min(0.9, value / (spacing || 1)));

@@ -92,7 +92,7 @@ function draw(view) {
   if (parts.verdict) {
     $("verdict").dataset.accepted = calibration.accepted;
     put("verdict-text", `${calibration.accepted ? "✓" : "✕"} ${calibration.verdict}`);
-    fill("verdict-advice", calibration.advice, (all) => all.map((text) => html("li", {}, text)));
+    fill("verdict-advice", calibration.advice, (all) => all.map((text) => html("li", {}, text.replace(" with `bci check`", ""))));
   }
   put("outcome", view.verdict);
   fill("notes", view.notes.slice(-20).reverse(), (all) => all.map((text) => html("li", {}, text)));

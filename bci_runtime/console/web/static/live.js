@@ -24,11 +24,11 @@ export function drawLive(live, bad) {
   }
   if (live.joints.length) drawJoints(live.joints);
   const spacing = drawSignals(live.traces, new Set(bad.map((electrode) => electrode.name)));
-  put("scale", spacing ? `last ${live.traces.seconds} s, rows ${+spacing.toPrecision(1)} µV apart` : "");
+  put("scale", spacing ? `last ${live.traces.seconds} s, rows ${+spacing.toPrecision(2)} µV apart` : "");
   put("stream", `${live.stream}, ${live.rate_hz} Hz`);
   put("elapsed", clock(live.elapsed_s));
   put("latency", live.latency_s == null ? "–" : `${(1000 * live.latency_s).toFixed(1)} ms`);
-  put("loss", live.lost_samples ? `${live.lost_samples} samples` : live.rate_share == null ? "–" : live.rate_share < 0.97 ? `${Math.round(100 - 100 * live.rate_share)} %` : "none");
+  put("loss", live.silent ? "all" : live.lost_samples ? `${live.lost_samples} samples` : live.rate_share == null ? "–" : live.rate_share < 0.97 ? `${Math.round(100 - 100 * live.rate_share)} %` : "none");
 }
 
 export function drawOutput(output) {
