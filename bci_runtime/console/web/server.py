@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import socket
 import threading
 from collections import deque
@@ -19,7 +20,7 @@ from bci_runtime.jsontext import to_json
 
 GONE_S = 2.0
 """A page that has not answered for this long has gone, whether or not its socket is open."""
-_FRAME_S, _LINGER_S = 0.06, 3.0
+_TURN_S, _FRAME_S, _QUIET_S, _LINGER_S = 0.04, 0.1, 0.4, 3.0
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}  # Windows may know them wrongly
 
@@ -29,6 +30,7 @@ class _Page:
 
     def __init__(self, link: web.WebSocketResponse, is_screen: bool) -> None:
         self.link, self.is_screen, self.ready = link, is_screen, True
+        self.text, self.sent_at = "", -math.inf
         self._lags_s: deque[float] = deque(maxlen=100)
 
     def heard(self, its_time_s: float) -> None:
@@ -81,6 +83,7 @@ class Console:
                 await self._show()
             # So that an open page gets the last word, and the report.
             deadline = clock.now() + _LINGER_S
+            await asyncio.sleep(_FRAME_S)
             await self._show()
             while self._desk.report != self._served and clock.now() < deadline and self._has(screen=False):
                 await self._show()
@@ -95,13 +98,17 @@ class Console:
     async def _show(self) -> None:
         self._desk.has_screen = self._has(screen=True)
         for is_screen, view in ((True, self._desk.screen_view), (False, self._desk.view)):
-            pages = [page for page in self._pages if page.ready and page.is_screen is is_screen]
+            now, pause_s = clock.now(), 0 if is_screen else _FRAME_S
+            own = [page for page in self._pages if page.is_screen is is_screen]
+            pages = [page for page in own if page.ready and now >= page.sent_at + pause_s]
             text = to_json(view()) if pages else ""
             for page in pages:
-                page.ready = False
+                if text == page.text and now < page.sent_at + _QUIET_S:
+                    continue  # drawing takes processor time from the decoder
+                page.ready, page.text, page.sent_at = False, text, now
                 with suppress(ConnectionError):
                     await page.link.send_str(text)
-        await asyncio.sleep(_FRAME_S)
+        await asyncio.sleep(_TURN_S)
 
     async def _file(self, request: web.Request) -> web.Response:
         if not (path := _STATIC / (request.match_info["name"] or "console.html")).is_file():

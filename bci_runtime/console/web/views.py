@@ -102,8 +102,8 @@ def screen(status: Status | None, settings: ScreenSettings, over: bool) -> dict[
         "kind": kind,
         "text": step.text,
         "tones": step.tones or settings.tones * {"rest": 1, "move": 2, "break": 0}[kind],
-        "left_s": status.step_left_s if kind == "break" else None,
-        "done": status.done,
+        "left_s": math.ceil(status.step_left_s) if kind == "break" else None,
+        "done": status.done and round(status.done, 2),
         "feedback": None if kind == "break" else decoder,
     }
 

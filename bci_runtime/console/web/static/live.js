@@ -14,7 +14,7 @@ export function drawLive(live, bad) {
   put("end", live.output ? "End the run" : "End early");
   show("timing", live.output);
   show("done", live.done != null);
-  $("done").value = live.done ?? 0;
+  $("done").value = Math.round(200 * live.done) / 200;
   if (decoder) {
     put("gauge", decoder.gauge);
     const stride = decoder.moves && decoder.stride_hz ? `, ${decoder.stride_hz.toFixed(2)} strides/s` : "";

@@ -31,7 +31,7 @@ function draw({ number, kind, text, tones, left_s, done, feedback }) {
     put("text", text);
     fit();
   }
-  put("countdown", left_s == null ? "" : left_s > 60 ? clock(Math.ceil(left_s)) : Math.ceil(left_s));
+  put("countdown", left_s == null ? "" : left_s > 60 ? clock(left_s) : left_s);
   $("done").style.width = `${100 * (done ?? 0)}%`;
   show("feedback", feedback);
   if (feedback) {

@@ -20,6 +20,7 @@ function commit() {
 
 function place() {
   for (const name of NAMES) {
+    if (+$(name).getAttribute("aria-valuenow") === levels[name]) continue;
     $(name).setAttribute("transform", `translate(${x(levels[name])} 0)`);
     $(name).setAttribute("aria-valuenow", levels[name]);
     put(`${name}-value`, `${name === "rest_below" ? "off" : "on"} ${levels[name].toFixed(2)}`);
