@@ -44,7 +44,8 @@ Map = Annotated[
     list[str] | None, Option("--map", metavar="OLD=NEW,...", help="Rename channels, as in ch1=C3,ch2=C4.")
 ]
 Rate = Annotated[
-    float | None, Option("--rate", metavar="HZ", help="The sampling rate of a table without times.")
+    float | None,
+    Option("--rate", metavar="HZ", help="The sampling rate, if a file gives none or a wrong one."),
 ]
 _EVENTS = "A table of events, or the column or channel that holds them."
 Events = Annotated[str | None, Option("--events", metavar="FILE", help=_EVENTS)]

@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from bci_runtime.errors import InputError, listing
-from bci_runtime.recordings.binary.labels import TRIGGER, Channel, is_voltage, plain_unit
+from bci_runtime.recordings.binary.labels import TRIGGER, Channel
 from bci_runtime.recordings.binary.stored import Clock, Stored
 from bci_runtime.recordings.channels import channel_key
 from bci_runtime.recordings.model import Recording
 from bci_runtime.recordings.text.event_table import table_events
 from bci_runtime.recordings.text.lines import read_cells
+from bci_runtime.recordings.units import is_voltage, plain_unit
 
 _DATA_TYPES = ("eeg", "ieeg", "emg", "meg", "nirs")
 _LEVELS = ("sub-", "ses-")

@@ -44,7 +44,7 @@ def read_file(path: Path, options: ReadOptions) -> Recording:
     if path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz")):
         from bci_runtime.recordings.xdf_reader import read_xdf
 
-        return read_xdf(path, options.unit)
+        return read_xdf(path, options)
     if path.suffix.lower() in (".sto", ".mot", ".trc", ".csv", ".tsv", ".txt"):
         return read_table_recording(path, options)
     if path.suffix.lower() == ".c3d":

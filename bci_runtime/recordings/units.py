@@ -1,23 +1,26 @@
 """Voltages become microvolts at the door, in the same way for files and for live streams."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
+from bci_runtime.recordings.channels import present
 from bci_runtime.recordings.model import Signal, Stream
 from bci_runtime.recordings.rows import mapped
 
 MICROVOLTS = "microvolts"
-_SPELLINGS = {
-    1e6: ("v", "volt", "volts", "0"),
-    1e3: ("mv", "millivolt", "millivolts", "-3"),
-    1.0: ("uv", "µv", "μv", "microv", "microvolt", "microvolts", "-6"),
-    1e-3: ("nv", "nanovolt", "nanovolts", "-9"),
+_VOLTS = {
+    "V": r"v|volts?",
+    "mV": r"(m|milli ?)v(olts?)?",
+    "uV": r"(u|mu|mi[ck]ro ?|\u00c2?[^\x00-\x7f]{1,2}|\?{1,2})v(olts?)?",  # µ in whichever code page
+    "nV": r"(n|nano ?)v(olts?)?",
 }
-_FACTORS = {spelling: factor for factor, spellings in _SPELLINGS.items() for spelling in spellings}
-_UNSTATED = ("", "n/a", "na", "none", "unknown")
+_BLANK = re.compile(r"n/?a|none|unknown|[-?]*", re.IGNORECASE)
+_FACTORS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3, "0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}
+"""Some LSL apps give a power of ten."""
 _VOLTAGE_KINDS = ("", "EEG", "ECOG", "IEEG", "SEEG", "EMG", "EOG", "ECG", "EXG")
 _PLAUSIBLE_UV = (0.02, 50_000.0)
 
@@ -34,22 +37,33 @@ class Scaling:
         return scaled.astype(self.stream.dtype, copy=False)
 
 
+def plain_unit(unit: str) -> str:
+    bare = unit.strip().strip("[]()")
+    if _BLANK.fullmatch(bare):
+        return ""
+    return next((name for name, spelt in _VOLTS.items() if re.fullmatch(spelt, bare, re.IGNORECASE)), bare)
+
+
+def is_voltage(unit: str) -> bool:
+    return unit in _VOLTS
+
+
 def with_unit(stream: Stream, unit: str | None) -> Stream:
     """The stream with the user's word on its unit in place of its own. Angles and the like keep theirs."""
     if unit is None:
         return stream
-    if unit.lower() not in _FACTORS:
+    if plain_unit(unit) not in _FACTORS:
         raise InputError(f"'{unit}' is not a unit of voltage.", "Use V, mV, uV or nV.")
     own = _units(stream)
-    voltages = [each.lower() in _FACTORS or each.lower() in _UNSTATED for each in own]
+    voltages = [plain_unit(each) in _FACTORS or not plain_unit(each) for each in own]
     return replace(
         stream, units=tuple(unit if v or not any(voltages) else u for u, v in zip(own, voltages, strict=True))
     )
 
 
 def carries_voltage(stream: Stream) -> bool:
-    """By its type."""
-    return stream.kind.upper() in _VOLTAGE_KINDS
+    """By its type or, since some call theirs `signal`, by its electrodes."""
+    return stream.kind.upper() in _VOLTAGE_KINDS or len(present(stream.channels, ("C3", "Cz", "C4"))) > 1
 
 
 def in_microvolts(signal: Signal, unit: str | None) -> tuple[Signal, tuple[str, ...]]:
@@ -64,7 +78,7 @@ def unstated_columns(stream: Stream) -> list[int]:
     """Channels that carry a voltage without saying in which unit."""
     if not carries_voltage(stream):
         return []
-    return [column for column, unit in enumerate(_units(stream)) if unit.lower() in _UNSTATED]
+    return [column for column, unit in enumerate(_units(stream)) if not plain_unit(unit)]
 
 
 def find_scaling(stream: Stream, first_samples: Array) -> Scaling:
@@ -74,8 +88,8 @@ def find_scaling(stream: Stream, first_samples: Array) -> Scaling:
         for column in columns:
             units[column] = guess
         note = f"'{stream.name}' states no unit; its amplitude suggests {guess}. If not, give --unit."
-    factors = np.array([_FACTORS.get(unit.lower(), 1.0) for unit in units])
-    scaled = tuple(MICROVOLTS if unit.lower() in _FACTORS else unit for unit in units)
+    factors = np.array([_FACTORS.get(plain_unit(unit), 1.0) for unit in units])
+    scaled = tuple(MICROVOLTS if plain_unit(unit) in _FACTORS else unit for unit in units)
     voltages = [column for column, unit in enumerate(scaled) if unit == MICROVOLTS]
     if carries_voltage(stream) and not note and len(first_samples) >= 50:
         spread_uv = _spread(first_samples[:, voltages] * factors[voltages])

@@ -9,6 +9,7 @@ from bci_runtime.arrays import Array
 from bci_runtime.recordings.model import LEAP_S
 
 _NEVER_S = 1e11  # no clock reads this much
+_RATE_SHOWS_S = 5.0
 _RESET_S, _NEAR_S, _MOST_RESETS, _POINTS = 1.0, 10.0, 50, 200
 
 
@@ -60,9 +61,34 @@ def _line(part: Array, at_s: Array) -> Array:
     return np.asarray(np.median(offsets_s - slope * (times_s - times_s[0])) + slope * (at_s - times_s[0]))
 
 
-def never_back(times_s: Array, rate_hz: float) -> Array:
-    """Carry on from before a backward leap, and hold still through backward jitter. It works in place."""
+def never_back(times_s: Array, rate_hz: float) -> list[float]:
+    """In place: undo two leaps that cancel, carry on from before any other backward leap, and hold still
+    through backward jitter. Returns the sizes of those lasting leaps."""
     steps_s = np.diff(times_s, prepend=times_s[:1])
-    if (steps_s < -LEAP_S).any():
-        times_s += np.cumsum(np.where(steps_s < -LEAP_S, 1 / rate_hz - steps_s, 0))
-    return np.maximum.accumulate(times_s, out=times_s)
+    leaps = np.flatnonzero((steps_s < -LEAP_S) | (steps_s > LEAP_S + 1 / rate_hz))
+    sizes_s = steps_s[leaps] - 1 / rate_hz
+    undone = sizes_s < 0
+    lasting = undone.copy()
+    for n in np.flatnonzero(np.abs(sizes_s[:-1] + sizes_s[1:]) < LEAP_S / 2):
+        if lasting[n : n + 2].any():
+            undone[n : n + 2], lasting[n : n + 2] = True, False
+    if undone.any():
+        steps_s[:] = 0
+        steps_s[leaps[undone]] = sizes_s[undone]
+        times_s -= np.cumsum(steps_s, out=steps_s)
+    np.maximum.accumulate(times_s, out=times_s)
+    return [-float(size_s) for size_s in sizes_s[lasting]]
+
+
+def after_leaps(times_s: Array, leaps_s: Sequence[float]) -> Array:
+    """Markers that step back as often as the signal did were on its clock, and move with it."""
+    back = np.diff(times_s, prepend=times_s[:1]) < 0
+    return times_s + np.cumsum([0, *leaps_s])[np.cumsum(back)] if back.sum() == len(leaps_s) else times_s
+
+
+def measured_hz(times_s: Array, rate_hz: float) -> float:
+    """Without the gaps. The stated rate, if there is too little to tell."""
+    steps_s = np.diff(times_s)
+    within = steps_s <= LEAP_S + 1 / rate_hz
+    span_s = float(steps_s.sum(where=within))
+    return int(within.sum()) / span_s if span_s > _RATE_SHOWS_S else rate_hz

@@ -14,22 +14,31 @@ import numpy as np
 from bci_runtime import limits
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
+from bci_runtime.recordings.binary.labels import ARBITRARY, is_trigger
 from bci_runtime.recordings.model import Event, Recording, Signal, Stream, find_breaks, marker_label
+from bci_runtime.recordings.options import ReadOptions
 from bci_runtime.recordings.rows import OpenFile
 from bci_runtime.recordings.units import carries_voltage, in_microvolts
 from bci_runtime.recordings.xdf_chunks import Outline, Track, scan
-from bci_runtime.recordings.xdf_clocks import as_corrected_live, filled, never_back, synchronised
+from bci_runtime.recordings.xdf_clocks import (
+    after_leaps,
+    as_corrected_live,
+    filled,
+    measured_hz,
+    never_back,
+    synchronised,
+)
 from bci_runtime.recordings.xdf_writer import EVENTS, RECORDING_FORMAT
 
-_FEWEST_IRREGULAR = 100
+_FEWEST_IRREGULAR, _RATE_LEEWAY = 100, 0.05
 
 
-def read_xdf(path: Path, unit: str | None) -> Recording:
+def read_xdf(path: Path, options: ReadOptions) -> Recording:
     file, whole = _opened(path)
     outline = scan(file.file, path.name)
     if not outline.tracks:
         raise ValueError("it describes no stream")
-    recording = _assemble(file, outline, _written_by_us(outline, path), unit)
+    recording = _assemble(file, outline, _written_by_us(outline, path), options)
     lost = f"{outline.unread_bytes} bytes of it were" if whole else "its end was"
     notes = [f"{path.name} is cut short or damaged: {lost} not read."] * bool(
         outline.unread_bytes or not whole
@@ -60,7 +69,7 @@ def _written_by_us(outline: Outline, path: Path) -> bool:
     return version > 0
 
 
-def _assemble(file: OpenFile, outline: Outline, ours: bool, unit: str | None) -> Recording:
+def _assemble(file: OpenFile, outline: Outline, ours: bool, options: ReadOptions) -> Recording:
     tracks = outline.tracks
     logs = {t.stream.name: _log(file, t) for t in tracks.values() if t.stream.kind == EVENTS.kind}
     shifts = [event for event in logs.get(EVENTS.name, []) if event["event"] == "clock"]
@@ -79,35 +88,59 @@ def _assemble(file: OpenFile, outline: Outline, ours: bool, unit: str | None) ->
 
     signals, events, others = [], [], []
     notes: list[str] = []
-    for key, track in tracks.items():
-        stream, times_s = streams[key], (stamps.pop(key) - start) * speed
-        if key in breaks:
-            edges = {*breaks[key], *track.after_damage} - {0, len(times_s)}
-            as_sent = Signal(
-                replace(stream, speed=1.0),
-                track.rows(file),
-                never_back(times_s, stream.rate_hz),
-                tuple(sorted(edges)),
-            )
-            signal, guessed = in_microvolts(as_sent, unit if key in voltages else None)
-            signals.append(signal)
-            notes += guessed
-            notes += [f"The timestamps of '{stream.name}' leap {len(breaks[key])} time(s)."] * bool(
-                breaks[key]
-            )
-            notes += [f"'{stream.name}' states no rate, and sent about {stream.rate_hz:g} Hz."] * (
-                stream is not track.stream
-            )
-            continue
-        others.append((stream, len(times_s)))
+    leaps_s: list[float] = []
+    for key in breaks:
+        track, stream, times_s = tracks[key], streams[key], (stamps.pop(key) - start) * speed
+        lasting_s = never_back(times_s, stream.rate_hz)
+        leaps_s = leaps_s or lasting_s
+        notes += [f"The timestamps of '{stream.name}' leap {len(breaks[key])} time(s)."] * bool(breaks[key])
+        if stream is not track.stream:
+            notes.append(f"'{stream.name}' states no rate, and sent about {stream.rate_hz:g} Hz.")
+        stream = _at_true_rate(stream if ours else _with_codes(stream), times_s, options.rate_hz, notes)
+        edges = tuple(sorted({*breaks[key], *track.after_damage} - {0, len(times_s)}))
+        as_sent = Signal(replace(stream, speed=1.0), track.rows(file), times_s, edges)
+        signal, guessed = in_microvolts(as_sent, options.unit if key in voltages else None)
+        signals.append(signal)
+        notes += guessed
+    for key, own_s in stamps.items():
+        track, stream = tracks[key], streams[key]
+        others.append((stream, len(own_s)))
         if stream.kind != EVENTS.kind:
             values = track.texts if track.dtype is None else track.rows(file)[:, 0]
             events += [
                 Event(marker_label(value), float(time_s), stream=stream.name)
-                for value, time_s in zip(values, times_s, strict=True)
+                for value, time_s in zip(values, after_leaps((own_s - start) * speed, leaps_s), strict=True)
             ]
+    if events and leaps_s:
+        notes.append(f"A clock went back by {sum(leaps_s):.1f} s. Markers after that may be off by as much.")
+    triggers = [name for signal in signals for name in signal.stream.channels if is_trigger(name)]
+    if triggers and not (events or options.events):
+        notes.append(f"To take the events from the channel '{triggers[0]}', give it to --events.")
     events.sort(key=lambda event: event.time_s)
     return Recording(tuple(signals), tuple(events), None, tuple(others), logs, tuple(notes), start)
+
+
+def _with_codes(stream: Stream) -> Stream:
+    """A trigger channel among the electrodes is no voltage."""
+    if not any(map(is_trigger, stream.channels)):
+        return stream
+    both = zip(stream.channels, stream.units or [""] * len(stream.channels), strict=True)
+    return replace(stream, units=tuple(ARBITRARY if is_trigger(name) else unit for name, unit in both))
+
+
+def _at_true_rate(stream: Stream, times_s: Array, given_hz: float | None, notes: list[str]) -> Stream:
+    """A file has several rates, so `--rate` goes to the stream whose timestamps bear it out."""
+    found_hz = measured_hz(times_s, stream.rate_hz)
+    if abs(found_hz / stream.rate_hz - 1) < _RATE_LEEWAY:
+        return stream
+    told = (
+        f"'{stream.name}' states {stream.rate_hz:g} Hz, but has {found_hz:.4g} samples a second by its times."
+    )
+    if given_hz and abs(found_hz / given_hz - 1) < _RATE_LEEWAY:
+        notes.append(f"{told} It was read at {given_hz:g} Hz, as --rate says.")
+        return replace(stream, rate_hz=given_hz)
+    notes.append(f"{told} If that is its true rate, give --rate; if not, samples are missing.")
+    return stream
 
 
 def _log(file: OpenFile, track: Track) -> Any:

@@ -73,9 +73,9 @@ def test_fit_explains_bad_input_and_writes_nothing(bci, simulated_file, tmp_path
 def test_run_explains_a_source_that_does_not_fit(bci, portable_file, tmp_path):
     run = ("run", portable_file, "--source")
     assert "No LSL stream with name 'absent'" in refused(bci, *run, "lsl:absent", "--wait", 1)
-    with Amplifier(labels=["C1", "C3", "C5", "Oz"]) as other, Amplifier(rate_hz=500) as faster:
+    with Amplifier(labels=["C1", "C3", "C5", "Oz"]) as other, Amplifier(rate_hz=50) as slow:
         assert "lacks the channel CP3" in refused(bci, *run, other.source)
-        assert "500 Hz, but the calibration was made at 250 Hz" in refused(bci, *run, faster.source)
+        assert "50 Hz, too low" in refused(bci, *run, slow.source)
         with Amplifier(other.name):
             assert "ambiguous" in refused(bci, *run, other.source)
     assert "fit again" in refused(bci, *run, "sim", "--set", "window_s=1")

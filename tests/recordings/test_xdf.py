@@ -81,6 +81,35 @@ def test_a_leap_in_the_timestamps_starts_a_segment(tmp_path, leap_s):
 
 
 @pytest.mark.parametrize(
+    ("leap_s", "end", "shared"), [(-4, 401, 0), (4, 420, 0), (-4, 1000, 0), (-4, 1000, 1)]
+)
+def test_markers_stay_on_their_samples_after_a_leap(tmp_path, leap_s, end, shared):
+    stamps = STAMPS.copy()
+    stamps[400:end] += leap_s
+    markers = [((stamps if shared else STAMPS)[at], "go") for at in (350, 500, 900)]
+    recording = read_recording(write(tmp_path / "a.xdf", stamps=stamps, markers=markers))
+    assert [recording.signal().sample_at(e.time_s - 1e-6) for e in recording.events] == [350, 500, 900]
+    assert ("may be off" in " ".join(recording.notes)) == (end == 1000)
+
+
+def test_a_wrong_stated_rate_is_told_and_can_be_put_right(tmp_path):
+    path = write(tmp_path / "a.xdf", replace(EEG, rate_hz=200))
+    assert "states 200 Hz, but has 100 samples" in read_recording(path).notes[0]
+    assert [read_recording(path, rate_hz=hz).rate_hz for hz in (100, 30)] == [100, 200]
+
+
+def test_electrodes_of_an_unknown_type_are_scaled_and_a_trigger_among_them_is_not(tmp_path):
+    stream = Stream("eeg", "signal", ("C3", "C4", "Trigger"), 100)
+    samples = np.column_stack([SAMPLES / 1e6, 2 * (np.arange(1000) == 300)]).astype(np.float32)
+    path = write(tmp_path / "a.xdf", stream, samples)
+    path.write_bytes(path.read_bytes().replace(b"bci_runtime_format", b"some_other_program"))
+    assert "give it to --events" in " ".join(read_recording(path).notes)
+    recording = read_recording(path, events="Trigger")
+    assert [(event.label, event.time_s) for event in recording.events] == [("2", pytest.approx(3))]
+    assert recording.samples[:, :2] == pytest.approx(SAMPLES, abs=1e-3)
+
+
+@pytest.mark.parametrize(
     ("unit", "per_microvolt"),
     [("µV", 1), ("μV", 1), ("-6", 1), ("mV", 1e-3), ("Volts", 1e-6), ("", 1e-6), ("", 1e-3), ("", 1)],
 )

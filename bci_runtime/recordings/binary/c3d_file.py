@@ -14,11 +14,12 @@ from bci_runtime import limits
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
 from bci_runtime.recordings.binary.headers import read_header, text, unreadable
-from bci_runtime.recordings.binary.labels import ARBITRARY, Channel, is_voltage, plain_unit, with_own_names
+from bci_runtime.recordings.binary.labels import ARBITRARY, Channel, with_own_names
 from bci_runtime.recordings.binary.stored import ANNOTATIONS, check_header, scaled, within
 from bci_runtime.recordings.model import Event, Recording, Signal, Stream
 from bci_runtime.recordings.options import ReadOptions
 from bci_runtime.recordings.rows import Spool, block_rows
+from bci_runtime.recordings.units import is_voltage, plain_unit
 
 _OUTPUTS = {"ANGLE": "degrees", "FORCE": "N", "MOMENT": ARBITRARY, "POWER": "W", "SCALAR": ARBITRARY}
 

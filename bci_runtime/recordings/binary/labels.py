@@ -7,17 +7,11 @@ from dataclasses import dataclass, replace
 
 from bci_runtime.errors import listing
 from bci_runtime.recordings.channels import channel_key
+from bci_runtime.recordings.units import is_voltage, plain_unit
 
 ARBITRARY, TRIGGER = "a.u.", "TRIG"
 _KINDS = {kind.upper(): kind for kind in ("EEG", "ECoG", "SEEG", "EMG", "EOG", "ECG")}
 _KINDS |= {"DBS": "iEEG", "BIO": "ExG", "EKG": "ECG", "HEOG": "EOG", "VEOG": "EOG"}
-_VOLTS = {
-    "V": r"v|volts?",
-    "mV": r"mv|milli ?v(olts?)?",
-    "uV": r"(u|mu|mi[ck]ro ?|\u00c2?[^\x00-\x7f]{1,2}|\?{1,2})v(olts?)?",  # µ in whichever code page
-    "nV": r"nv|nano ?v(olts?)?",
-}
-_BLANK = re.compile(r"n/?a|none|unknown|[-?]*", re.IGNORECASE)
 _COUNTS = re.compile(r"counts?|a\.? ?u\.?|adc?u?|a/d|lsb|bits?|raw|digits?|units?", re.IGNORECASE)
 _TRIGGER = re.compile(r"status|trig(gers?)?|stim?[ _]?\d*", re.IGNORECASE)
 _SCALP = re.compile(r"(FP|AF|F[CT]?|CP?|TP?|PO?|O)(Z|[1-9]|10)(-\w+)?")
@@ -46,17 +40,6 @@ def stated_kind(given: str) -> str:
     """For formats in which the type is free text."""
     kind = given.strip().upper()
     return TRIGGER if is_trigger(kind) else kind if kind in (*_KINDS, "MISC") else ""
-
-
-def plain_unit(unit: str) -> str:
-    bare = unit.strip().strip("[]()")
-    if _BLANK.fullmatch(bare):
-        return ""
-    return next((name for name, spelt in _VOLTS.items() if re.fullmatch(spelt, bare, re.IGNORECASE)), bare)
-
-
-def is_voltage(unit: str) -> bool:
-    return unit in _VOLTS
 
 
 def with_own_names(channels: Sequence[Channel]) -> tuple[list[Channel], list[str]]:

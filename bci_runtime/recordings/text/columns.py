@@ -27,6 +27,10 @@ def is_counter(name: str) -> bool:
     return bool(_COUNTER.fullmatch("".join(words(name))))
 
 
+def may_be_electrodes(names: Sequence[str]) -> bool:
+    return len(names) > 1 and all(re.fullmatch(r"[CFPT][3-8Z]", channel_key(name)) for name in names)
+
+
 def brain_channels(names: Sequence[str]) -> tuple[str, list[bool]]:
     """The kind, if the names are those of EEG or ECoG, and which of them are voltages."""
     keys = [channel_key(name) for name in names]

@@ -10,7 +10,7 @@ from bci_runtime.errors import InputError
 from bci_runtime.recordings.model import LEAP_S
 from bci_runtime.recordings.text.timing import Timing, usual_rate
 
-_CYCLES = (100, 101, 128, 200, 201, 256)
+CYCLES = (100, 101, 128, 200, 201, 256)
 _CATCH_UP_S = 10.0
 
 
@@ -53,7 +53,7 @@ def _skipped(counter: Array) -> Array:
         counter = np.where(counter >= 100, counter - 100, 0)  # without its accelerometer
         steps = np.diff(counter)
     highest = np.quantile(counter, 0.9995, method="higher")
-    cycle = next((count for count in _CYCLES if count > highest), highest + 1)
+    cycle = next((count for count in CYCLES if count > highest), highest + 1)
     lost = np.maximum(np.rint(steps % cycle / stride) - 1, 0) * repeats
     return np.asarray(lost if np.count_nonzero(lost) < len(lost) / 4 else 0 * lost)
 

@@ -77,12 +77,15 @@ def table_events(path: Path, recording: Recording) -> tuple[tuple[Event, ...], t
             _values(lasting, timed, path) - (0 if duration else _values(onset, timed, path))
         )
         its_unit = lasting.unit or unit
-        if (lengths < 0).any() or (its_unit == _SAMPLES and (lengths % 1).any() and onset.key != "latency"):
+        durations_s = lengths / PER_SECOND.get(its_unit, signal.stream.rate_hz)
+        broken = its_unit == _SAMPLES and (lengths % 1).any() and onset.key != "latency"
+        endless = len(timed) > 2 and np.median(durations_s) > _end_s(recording)
+        fleeting = its_unit == "ms" and 1 < np.median(lengths) < 20
+        if (lengths < 0).any() or broken or (duration and not duration.unit and (endless or fleeting)):
             raise InputError(
                 f"The column '{lasting.name}' of {path} gives durations below 0, or in an unclear unit.",
                 "Give them as `duration_s`, `duration_ms` or `duration_samples`.",
             )
-        durations_s = lengths / PER_SECOND.get(its_unit, signal.stream.rate_hz)
         durations_s[durations_s <= 1.5 / signal.stream.rate_hz] = 0  # one sample stands for an onset
     inside = _inside(times_s, recording) | ((times_s < 0) & (times_s + durations_s > 0))
     if not inside.any():

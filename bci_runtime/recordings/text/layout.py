@@ -19,6 +19,7 @@ from bci_runtime.recordings.text.cells import (
     name_and_unit,
 )
 from bci_runtime.recordings.text.lines import find_separator, line_blocks, split_cells
+from bci_runtime.recordings.units import is_voltage, plain_unit
 
 _UNIT = re.compile(
     r"[(\[]?([muµμ]?s|m?sec|seconds?|deg(rees?)?|°|rad(ians?)?|[cm]?m|[nuµμm]?v|(micro|milli)?volts?|"
@@ -152,7 +153,7 @@ def _header(layout: Layout) -> tuple[list[str], list[str]]:
 
 def _are_units(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    return sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled) / 2
+    return sum(bool(_UNIT.fullmatch(c)) or is_voltage(plain_unit(c)) for c in filled) > len(filled) / 2
 
 
 def _under_their_groups(names: Sequence[str], above: Sequence[str]) -> list[str]:

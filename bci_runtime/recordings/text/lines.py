@@ -14,6 +14,7 @@ from bci_runtime.errors import InputError
 from bci_runtime.files import decode_text, unicode_encoding
 
 _BLOCK_CHARACTERS = 1 << 20
+_ONE_NUMBER = re.compile(r" *-?\d+(,\d+)?(e[-+]?\d+)? *", re.IGNORECASE)
 _DECIMAL_COMMAS = re.compile(r"\s*(-?\d+(,\d+)?\s+)+-?\d+(,\d+)?\s*")
 
 
@@ -52,7 +53,20 @@ def find_separator(lines: Sequence[str]) -> str | None:
     mark = next((mark for mark in "\t;|," if sum(mark in line for line in data) > len(data) / 2), None)
     if mark == "," and sum(bool(_DECIMAL_COMMAS.fullmatch(line)) for line in data) > len(data) / 2:
         return None
+    if mark == "," and sum(map(_has_spaced_commas, data)) > len(data) / 2:
+        return ", "
+    above = [line.strip() for line in lines if line.strip() and not _ONE_NUMBER.fullmatch(line)]
+    if mark == "," and len(above) == 1 and re.fullmatch(r"\w+( ?[(\[]\w+[)\]])?", above[0]):
+        return ";"  # one named column, with decimal commas
     return mark
+
+
+def _has_spaced_commas(line: str) -> bool:
+    """`0, -12,34, 5,67`, as a program writes it that follows the computer's language."""
+    cells = line.strip().rstrip(",").split(", ")
+    return (
+        len(cells) > 1 and "," in "".join(cells) and all(":" in c or _ONE_NUMBER.fullmatch(c) for c in cells)
+    )
 
 
 def split_cells(line: str, separator: str | None) -> list[str]:
@@ -60,7 +74,9 @@ def split_cells(line: str, separator: str | None) -> list[str]:
         return line.split(separator)
     line = line.replace("\0", "\ufffd")
     return next(
-        csv.reader([line if separator else line.strip()], delimiter=separator or " ", skipinitialspace=True)
+        csv.reader(
+            [line if separator else line.strip()], delimiter=(separator or " ")[0], skipinitialspace=True
+        )
     )
 
 

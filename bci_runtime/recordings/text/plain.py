@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -11,23 +12,28 @@ from bci_runtime.recordings.events import are_codes
 from bci_runtime.recordings.model import Event, Recording, Stream
 from bci_runtime.recordings.options import ReadOptions
 from bci_runtime.recordings.text.body import Body, read_body
-from bci_runtime.recordings.text.cells import as_number
-from bci_runtime.recordings.text.columns import brain_channels, is_counter, is_marker
+from bci_runtime.recordings.text.cells import as_number, words
+from bci_runtime.recordings.text.columns import brain_channels, is_counter, is_marker, may_be_electrodes
+from bci_runtime.recordings.text.counters import CYCLES, from_counter
 from bci_runtime.recordings.text.layout import Layout
 from bci_runtime.recordings.text.signals import as_recording, marker_events
 from bci_runtime.recordings.text.time_column import read_timing, time_columns
 from bci_runtime.recordings.text.timing import Timing, evenly, from_stamps
+from bci_runtime.recordings.units import is_voltage, plain_unit
 
 _NO_ANGLE = re.compile(r".*(_[tvp]?[xyz]|_moment|_force)", re.IGNORECASE)
 _RATE = re.compile(
     r"\b(sampl\w+[ _]?(rate|freq\w*)|s?rate|fs)\W+(?P<hz>\d+([.,]\d\d?|\.\d+)?) ?(hz|[,;\t ]*$)", re.I | re.M
 )
-_SLOWEST_EEG_HZ = 30
+_SLOWEST_VOLTAGE_HZ = 30
+_MOST_SPACING = 2
+"""So many empty rows at a time only set a sheet's parts apart."""
 
 
 def read_plain(layout: Layout, options: ReadOptions) -> Recording:
     layout, notes = (layout, []) if _has_names(layout) else _without_names(layout, options)
     path, names, times = layout.path, layout.names, time_columns(layout)
+    _refuse_second_clock(layout, times)
     rest = [column for column, name in enumerate(names) if name and column not in times]
     markers = [c for c in rest if is_marker(names[c]) or present([names[c]], [options.events or ""])]
     texts = [column for column in rest if column not in markers and layout.is_text(column)]
@@ -41,10 +47,14 @@ def read_plain(layout: Layout, options: ReadOptions) -> Recording:
     coded = [c for c in markers if body.has_text(c) or are_codes(body.kept[c])]
     values = [column for column in channels if column not in coded and column not in counters]
     kind, units = _kind_and_units(layout, values, options)
+    notes += _about_units(layout, values, units, bool(options.unit))
     if times:
-        timing = read_timing(layout, body, times[0], given_hz, _SLOWEST_EEG_HZ if kind == "EEG" else 2)
+        fast = kind in ("EEG", "ECoG") or any(
+            "EMG" in names[c].upper() or is_voltage(plain_unit(layout.units[c])) for c in values
+        )
+        timing = read_timing(layout, body, times[0], given_hz, _SLOWEST_VOLTAGE_HZ if fast else 2)
     else:
-        timing = _by_rows(body, counters, given_hz or 0)
+        timing = _by_rows(body, counters, given_hz or 0, path)
     events: list[Event] = [e for c in coded for e in marker_events(body, c, names[c], timing.times_s)]
     if values and kind not in ("EEG", "ECoG"):  # pulses in a table of angles are there for --sync
         values = [column for column in channels if column not in coded or not body.has_text(column)]
@@ -96,11 +106,49 @@ def _rate_in_title(layout: Layout, times: Sequence[int], notes: list[str]) -> fl
     return rate_hz
 
 
-def _by_rows(body: Body, counters: Sequence[int], rate_hz: float) -> Timing:
-    """A column that counts the rows shows those that are missing."""
-    if counters and (steps := np.diff(body.kept[counters[0]])).min() >= 1 and np.median(steps) == 1:
-        return from_stamps((body.kept[counters[0]] - body.kept[counters[0]][0]) / rate_hz, rate_hz)
-    return evenly(len(body.lines), rate_hz)
+def _refuse_second_clock(layout: Layout, times: Sequence[int]) -> None:
+    """Delsys, for one, puts a time before each channel."""
+    for column in times[1:]:
+        shared = words(layout.names[column])[:1] == words(layout.names[times[0]])[:1]
+        alike = shared and layout.units[column] == layout.units[times[0]] and column > times[0] + 1
+        if (
+            alike
+            and layout.cells(column)[:3] != layout.cells(times[0])[:3]
+            and any(layout.names[column + 1 :])
+        ):
+            raise InputError(
+                f"Columns {times[0] + 1} and {column + 1} of {layout.path} give different times.",
+                "Save the channels of each time column as a file of their own, or delete the wrong one.",
+            )
+
+
+def _by_rows(body: Body, counters: Sequence[int], rate_hz: float, path: Path) -> Timing:
+    """A column that counts the rows shows those that are missing. So does a run of empty rows."""
+    if counters and np.median(steps := np.diff(counter := body.kept[counters[0]])) == 1:
+        if steps.min() >= 1:
+            return from_stamps((counter - counter[0]) / rate_hz, rate_hz)
+        if counter.max() + 1 in CYCLES:
+            return from_counter(counter, None, (), rate_hz, path)
+    empty = np.diff(body.lines) - 1
+    if not empty.any() or empty.min() == empty.max():
+        return evenly(len(body.lines), rate_hz)
+    kept = empty * (empty > _MOST_SPACING)
+    remedy = "If that is wrong, add a time column."
+    if not kept.any():
+        note = f"has {empty.sum()} empty row(s), which were not taken for missing samples. {remedy}"
+        return evenly(len(body.lines), rate_hz, notes=(note,))
+    places = np.cumsum(np.r_[0.0, kept + 1])
+    note = f"has {kept.sum()} empty rows in runs, which were taken for missing samples. {remedy}"
+    return Timing(rate_hz, 0.0, places / rate_hz, places=places, notes=(note,))
+
+
+def _about_units(layout: Layout, values: Sequence[int], units: dict[int, str], told: bool) -> list[str]:
+    names = [layout.names[column] for column in values if column not in units]
+    if told and names:
+        return [f"--unit was not applied to {listing(names, 8)}. Give a voltage's in its name, as `TA (mV)`."]
+    if may_be_electrodes(names):
+        return [f"{listing(names, 8)} were left as they are stored. If they are electrodes, give --unit."]
+    return []
 
 
 def _kind_and_units(

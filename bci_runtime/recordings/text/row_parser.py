@@ -58,7 +58,7 @@ class RowParser:
 
     def _at_once(self, lines: list[str]) -> Array:
         mark, width, special = self._layout.separator, len(self._layout.names), self._special
-        if mark is None or any('"' in line for line in lines):
+        if mark is None or len(mark) > 1 or any('"' in line for line in lines):
             lines, mark = [_APART.join(split_cells(line, mark)) for line in lines], _APART
         counts = {line.count(mark) + 1 for line in lines}
         if min(counts) < self._fewest or (
