@@ -14,7 +14,7 @@ from bci_runtime.acquisition.lsl_config import keep_lsl_local
 from bci_runtime.calibration.protocol import Protocol, load_protocol, preset_names
 from bci_runtime.session.rehearsal import simulate_calibration
 from bci_runtime.simulation.participant import ParticipantSettings
-from tests.support import BCI, ROOT, give_up
+from tests.support import BCI, ROOT, give_up, made_once
 
 keep_lsl_local()
 os.environ["BCI_NO_REPORT"] = "1"  # each takes seconds, so only the tests of reports write them
@@ -35,6 +35,14 @@ DATA = Path(os.environ.get("BCI_TEST_DATA", ROOT.parent / "shared" / "data")).ab
 
 def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: not item.get_closest_marker("long"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_folder(tmp_path_factory):
+    own = tmp_path_factory.getbasetemp()
+    os.environ["BCI_TEST_SHARED"] = str(
+        (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "shared"
+    )
 
 
 @pytest.fixture(autouse=True)
@@ -58,10 +66,9 @@ def vectors():
 
 
 @pytest.fixture(scope="session")
-def simulated_file(tmp_path_factory):
-    path = tmp_path_factory.mktemp("simulated") / "cued.xdf"
-    simulate_calibration(load_protocol("move-rest", {"cues.count": 24}), ParticipantSettings(drop=0.8), path)
-    return path
+def simulated_file():
+    protocol, person = load_protocol("move-rest", {"cues.count": 24}), ParticipantSettings(drop=0.8)
+    return made_once("cued.xdf", lambda path: simulate_calibration(protocol, person, path))
 
 
 @pytest.fixture(scope="session")

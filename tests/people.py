@@ -1,14 +1,12 @@
-"""Simulated calibration recordings, made once for each test process."""
+"""Simulated calibration recordings, made once for each run of the tests."""
 
-import tempfile
 from functools import cache
-from pathlib import Path
 
-from bci_runtime import fit, read_recording
+from bci_runtime import fit, load_calibration, read_recording
 from bci_runtime.calibration.protocol import load_protocol
 from bci_runtime.session.rehearsal import simulate_calibration
 from bci_runtime.simulation.source import person_settings
-from tests.support import PATIENT_OUTPUT
+from tests.support import PATIENT_OUTPUT, made_once
 
 SMALL_GRID = "channels=12,rate_hz=512"
 _SHORT_TRIALS = {"cues.blocks": 2, "cues.count": 15, "cues.rest_s": 5, "cues.go_s": 6, "cues.break_s": 2}
@@ -26,14 +24,14 @@ def recorded(preset, more="", seed=0):
     """With a seed, it is one to test on, and half as long."""
     person, settings = _PEOPLE[preset]
     settings = settings | _HALVED.get(preset, {}) if seed else settings
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "simulated.xdf"
-        simulate_calibration(
-            load_protocol(preset, settings), person_settings(f"{person},{more},seed={seed}"), path
-        )
-        return read_recording(path)
+    protocol, who = load_protocol(preset, settings), person_settings(f"{person},{more},seed={seed}")
+    name = f"{preset},{more},{seed}/simulated.xdf"
+    return read_recording(made_once(name, lambda path: simulate_calibration(protocol, who, path)))
 
 
 @cache
 def fitted(preset):
-    return fit(preset, recorded(preset), settings=PATIENT_OUTPUT)
+    def make(path):
+        fit(preset, recorded(preset), settings=PATIENT_OUTPUT).save(path)
+
+    return load_calibration(made_once(f"{preset}.bci", make))

@@ -15,6 +15,7 @@ import pylsl
 import pytest
 import pyxdf
 import tomlkit
+from filelock import FileLock
 
 from bci_runtime.output.contract import Command
 from bci_runtime.plugins import load_plugin
@@ -23,6 +24,17 @@ ROOT = Path(__file__).parent.parent
 BCI = [sys.executable, "-m", "bci_runtime"]
 PORTABLE = ("C1", "C3", "C5", "CP3")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals or pseudo-terminals")
+
+
+def made_once(name, make):
+    """The path of a file that the first worker to need it makes, for all."""
+    path = Path(os.environ["BCI_TEST_SHARED"], name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{path}.lock"):
+        if not (done := Path(f"{path}.done")).exists():
+            make(path)
+            done.touch()
+    return path
 
 
 def until(condition, timeout_s=60):

@@ -1,6 +1,7 @@
 """Causal Butterworth filters that keep their state between chunks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Literal, Self
 
 import numpy as np
@@ -60,7 +61,7 @@ class Filter:
         chain = [settings] if isinstance(settings, FilterSettings) else settings
         self._sos = np.vstack([_design(stage, rate_hz) for stage in chain])
         self._steady = signal.sosfilt_zi(self._sos)
-        self._sosfilt = signal.sosfilt
+        self._kernel = _kernel()
         self._state: Array | None = None
 
     def reset(self) -> None:
@@ -71,6 +72,24 @@ class Filter:
             return chunk
         if self._state is None:
             # As if the first sample had always been there, so an electrode's offset does not ring.
-            self._state = self._steady[:, :, None] * chunk[0]
-        filtered, self._state = self._sosfilt(self._sos, chunk, axis=0, zi=self._state)
-        return np.asarray(filtered)
+            self._state = np.ascontiguousarray(self._steady * chunk[0][:, None, None], float)
+        rows = np.array(chunk.T, float, order="C")
+        if len(rows) != len(self._state):
+            raise ValueError(f"The filter began with {len(self._state)} channels, and now has {len(rows)}.")
+        self._kernel(self._sos, rows, self._state)
+        return rows.T
+
+
+def _kernel() -> Callable[[Array, Array, Array], None]:
+    """On a short chunk, `sosfilt` spends most of its time on checks. Its kernel is private, and may move."""
+    try:
+        return import_module("scipy.signal._sosfilt")._sosfilt  # type: ignore[no-any-return]
+    except (ImportError, AttributeError):
+        return _by_sosfilt
+
+
+def _by_sosfilt(sos: Array, rows: Array, state: Array) -> None:
+    from scipy import signal
+
+    rows[:], after = signal.sosfilt(sos, rows, zi=state.swapaxes(0, 1))
+    state[:] = after.swapaxes(0, 1)
