@@ -61,7 +61,7 @@ def command(
         loaded, SourceOptions.of(sources, labels, unit, wait, rename or ()), path, overwrite, bool(targets)
     )
     with showing(console, no_report, overwrite) as shown:
-        shown.watch(recording, headless)
+        shown.watch(recording, headless, cued=True)
 
         several = sum(not stream.is_markers for stream in recording.streams) > 1
         cues = [("--move", MOVE), ("--rest", REST)] * isinstance(loaded, Protocol)

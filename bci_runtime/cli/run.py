@@ -68,7 +68,7 @@ def command(
         force=force,
     )
     with showing(console, no_report, overwrite) as shown:
-        shown.watch(session, headless)
+        shown.watch(session, headless, cued=bool(runs))
         if not json:
             show_session(session.summary, session.path)
         report = shown.report(session.path, session_verdict(session.summary))

@@ -21,9 +21,12 @@ class Showing:
     def __init__(self, desk: "Desk | None", no_report: bool, overwrite: bool) -> None:
         self._desk, self._no_report, self._overwrite = desk, no_report, overwrite
 
-    def watch(self, capture: "Capture", headless: bool) -> None:
+    def watch(self, capture: "Capture", headless: bool, cued: bool = False) -> None:
         from bci_runtime.console.watch import watch
 
+        if self._desk and cued:  # there must be time to open the participant's screen
+            capture.waits = True
+            say("The cues begin when you say so in the console.", console=err)
         watch(capture, headless, self._desk.follow if self._desk else None)
 
     def report(self, source: Path, verdict: str = "") -> Path | None:
@@ -55,7 +58,11 @@ def showing(port: int | None, no_report: bool, overwrite: bool = False) -> Itera
 
     with Console(desk := Desk(), port) as console:
         announce(console.url)
-        yield Showing(desk, no_report, overwrite)
+        try:
+            yield Showing(desk, no_report, overwrite)
+        except BciError as error:
+            desk.conclude(f"{error.cause} The terminal says more.", None)
+            raise
 
 
 def announce(url: str, open_it: bool = True) -> None:

@@ -13,6 +13,7 @@ from bci_runtime.reports.score_columns import CUED, JOINT, MEASURED, Column, fig
 _GUESSING = {"window_auc": 0.5, "swing_accuracy": 0.5, "r2": 0.0}
 _HELD_OUT = "All are from data that the decoder was not trained on."
 _SHIFTED = "Chance is a guess or, for hits and r, what the same output reaches once in 20 shifts in time."
+_NO_CHANCE = "These have no chance level, since a cue does not say when the participant chose to move."
 _JOINTS = "r is the correlation of decoded and measured, R² the share explained, and RMSE the usual error."
 
 
@@ -47,7 +48,7 @@ def session_scores(summary: Mapping[str, Any]) -> list[Block]:
         return [_joints(scores, None, f"{_JOINTS} {chance}")] if is_known(scores["r"]) else []
     if not scores:
         return measured
-    columns, caption = {key: column for key, column in CUED.items() if key != "chance_r"}, ""
+    columns, caption = {key: column for key, column in CUED.items() if key != "chance_r"}, _NO_CHANCE
     if "chance_r" in scores:
         caption = (
             f"Chance is what random decisions reach once in 100 runs (here p = {scores['p_value']:.3f})."

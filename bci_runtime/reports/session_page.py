@@ -22,7 +22,7 @@ from bci_runtime.reports.session_tables import dose, happenings, soundness
 from bci_runtime.reports.settings_tables import decoder_settings, versions, when, written
 from bci_runtime.reports.signal_section import about_the_signal
 from bci_runtime.reports.timeline import Course, draw_course, spans_of
-from bci_runtime.reports.verdicts import above_chance, session_verdict, stimulator_of
+from bci_runtime.reports.verdicts import above_chance, never_on, session_verdict, stimulator_of
 
 
 def session_page(log: SessionLog, path: Path) -> Page:
@@ -44,17 +44,28 @@ def session_page(log: SessionLog, path: Path) -> Page:
         facts=[when(summary["started"]), calibration.protocol.name, path.resolve().name],
         verdict=session_verdict(summary),
         tone=_tone(log),
-        advice=[summary["fault"]["remedy"]] if summary.get("fault") else [],
+        advice=_advice(log),
         simulated=SIMULATED if summary["simulated"] else doubt * calibration.simulated,
         parts=parts,
     )
+
+
+def _advice(log: SessionLog) -> list[str]:
+    fault, refusals = (
+        log.summary.get("fault"),
+        [e["refusal"] for _, e in log.named("arm") if e.get("refusal")],
+    )
+    advice = [fault["remedy"]] if fault else []
+    if never_on(log.summary) and refusals:
+        advice.append(f"Arming was refused: {refusals[-1]}.")
+    return advice + ["The calibration was not accepted."] * (not log.calibration.accepted)
 
 
 def _tone(log: SessionLog) -> Literal["good", "poor", "plain"]:
     beyond = above_chance(log.summary)
     if log.summary["outcome"] not in ("finished", "stopped") or beyond is False:
         return "poor"
-    return "good" if beyond and not log.summary.get("stops") else "plain"
+    return "good" if beyond and not (log.summary.get("stops") or never_on(log.summary)) else "plain"
 
 
 def _following(log: SessionLog) -> list[Block]:

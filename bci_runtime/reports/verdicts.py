@@ -31,6 +31,10 @@ def stimulator_of(summary: Mapping[str, Any]) -> Mapping[str, Any] | None:
     return next((device for device in summary.get("devices", ()) if "current_ma" in device), None)
 
 
+def never_on(summary: Mapping[str, Any]) -> bool:
+    return bool(summary.get("devices")) and not summary.get("activations")
+
+
 def above_chance(summary: Mapping[str, Any]) -> bool | None:
     """Of the score that the verdict gives. None if its chance level is not known."""
     scores, measured = summary.get("scores") or {}, summary.get("measured_scores") or {}
@@ -59,6 +63,8 @@ def _course(summary: Mapping[str, Any]) -> str:
         told += f", with {duration(summary['on_s'])} of stimulation in {bursts}"
     elif stimulator_of(summary):
         told += ", without any stimulation"
+    elif never_on(summary):
+        told += ", and its device never came on"
     if stops := summary.get("stops"):
         told += f"; the output had to be stopped {counted(len(stops), 'time')}"
     return f"{told}."
@@ -82,7 +88,7 @@ def _performance(summary: Mapping[str, Any]) -> str:
         )
     if is_known(scores.get("hit_rate")):
         told = (
-            f"switched on in {scores['hit_rate']:.0%} of the move cues, and "
+            f"said move in {scores['hit_rate']:.0%} of the move cues, and "
             f"{scores['false_activations_per_min']:.1f} times per minute of rest"
         )
         if "r_best_lag" not in scores:

@@ -41,6 +41,11 @@ def test_keys_stop_and_a_page_that_hangs_or_closes_disarms(browser, calibrations
                 arm_until(page, lambda: device.on and "STIMULATING" in page.inner_text("#mode"))
                 window.keyboard.press(key)
                 until(lambda: session.status().mode == "faulted" and not device.on)
+            screen.click("#enable")
+            expect(screen.locator("#enable")).to_be_hidden()
+            arm_until(page, lambda: device.on)
+            screen.evaluate("document.exitFullscreen()")  # all that a real Esc does there
+            until(lambda: session.status().mode == "faulted" and not device.on)
             screen.close()
 
             arm_until(page, lambda: device.on)
@@ -80,6 +85,14 @@ def test_bci_run_shows_joints_and_ends_with_its_report(browser, start, tmp_path)
     expect(page.frame_locator("#report-frame").locator("#verdict")).to_contain_text("The session was stopped")
     assert "report.html" in run.communicate()[1]
     assert run.returncode == 0
+
+
+def test_bci_calibrate_waits_for_the_operator_and_tells_the_page_why_it_ended(browser, start):
+    page = open_console(browser, start("calibrate", "portable", "--source", "sim", "--console", 0))
+    press(page, "Begin the cues")
+    expect(page.locator("#cue-text")).to_have_text("RELAX")
+    press(page, "End early")
+    expect(page.locator("#outcome")).to_contain_text("The calibration was interrupted")
 
 
 def test_a_cue_is_marked_when_it_was_shown_or_else_when_it_was_due():

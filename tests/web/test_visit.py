@@ -83,6 +83,9 @@ def test_a_whole_visit(browser, start, bci, tmp_path):
         expect(report.locator("#verdict")).to_contain_text("with the output stopped: emergency stop")
         expect(report.get_by_role("cell", name=REMARK)).to_have_count(1)
         assert device.changes == changes
+        press(page, "New visit")
+        expect(page.locator("#protocol option").first).to_contain_text("off 0.40, on 0.55")
+        expect(page.locator("#device")).to_have_value("")
         console.send_signal(signal.SIGINT)
         assert "Traceback" not in console.communicate()[1]
     assert console.returncode == 0

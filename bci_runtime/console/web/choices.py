@@ -132,9 +132,10 @@ def _calibrations(visits: Path) -> dict[str, dict[str, str]]:
     for path in sorted(filter(Path.is_file, paths), key=lambda path: -path.stat().st_mtime)[:_NEWEST]:
         with suppress(BciError):
             if (calibration := load_calibration(path)).subject:
+                levels = getattr(calibration, "thresholds", None)
                 found.setdefault(calibration.subject, {})[str(path)] = (
                     f"{calibration.protocol.name} of {calibration.created[:16].replace('T', ', ')}: "
                     f"{calibration.validation.brief}, {'not ' * (not calibration.accepted)}accepted"
                     f"{', simulated' * calibration.simulated}"
-                )
+                ) + (f", off {levels.rest_below:.2f}, on {levels.move_above:.2f}" if levels else "")
     return found

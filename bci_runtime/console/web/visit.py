@@ -4,7 +4,7 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -65,6 +65,8 @@ class Visit(Desk):
         self._running.close()
         if self._setup:
             self._setup.close()
+            with suppress(BciError, OSError):
+                self._keep()
 
     def view(self) -> dict[str, Any]:
         setup, calibration = self._setup, self.calibration
@@ -79,6 +81,7 @@ class Visit(Desk):
                 "share": self._share,
                 "choices": asdict(self._choices) if self._stage == "setup" else None,
                 "labels": self._offer.labels,
+                "forced": self._offer.force,
                 "subject": setup.subject if setup else "",
                 "protocol": setup.protocol.name if setup else "",
                 "folder": str(setup.folder) if setup else "",
@@ -110,6 +113,7 @@ class Visit(Desk):
         try:
             self._running.close()
             self._capture = self._tried = None
+            self.conclude("", None)
             step()
         except BciError as error:
             self._error = error
@@ -117,6 +121,8 @@ class Visit(Desk):
             traceback.print_exc()
             self._error = BciError(f"That step failed: {error!r}.", "This is a bug; please report it.")
         finally:
+            self._stage = "signal" if self._stage == "calibration" else self._stage
+            self._stage = "report" if self._stage == "run" else self._stage
             self._busy = ""
 
     def _progress(self, task: str, done: int, total: int) -> None:
@@ -146,7 +152,10 @@ class Visit(Desk):
     def _look(self) -> None:
         self._stage = "setup"
         self._progress("Looking for amplifiers", 0, 0)
-        self._choices = find_choices(self._offer, self._visits)
+        try:
+            self._keep()
+        finally:
+            self._choices = find_choices(self._offer, self._visits)
 
     def _set_up(self, subject: str, protocol: str, sources: Sequence[str], device: str, labels: str) -> None:
         self._choices.check(subject := subject.strip(), protocol, sources, device)
@@ -156,8 +165,8 @@ class Visit(Desk):
         )
         if before:
             before.close()
-        self.calibration, self._saved = self._setup.earlier, None
-        self.conclude("", None)
+        self.calibration = earlier = self._setup.earlier
+        self._saved = (earlier, Path(protocol)) if earlier else None
         self._setup.log(
             "set_up",
             {"subject": subject, "protocol": protocol, "sources": " ".join(sources), "device": device},
@@ -184,21 +193,12 @@ class Visit(Desk):
         )
         recording.wait()
         if recording.fault or not recording.complete:
-            self._stage = "signal"
             cause = recording.fault.cause if recording.fault else "The calibration was ended early."
             raise BciError(cause, f"What was recorded is in {path}. Check the signal, and calibrate again.")
         self._progress("Fitting", 0, 0)
-        try:
-            self.calibration = fit(
-                setup.protocol,
-                path,
-                stream=recording.stream.name,
-                subject=setup.subject,
-                progress=self._progress,
-            )
-        except BciError:
-            self._stage = "signal"
-            raise
+        self.calibration = fit(
+            setup.protocol, path, stream=recording.stream.name, subject=setup.subject, progress=self._progress
+        )
         self._save(path.with_suffix(".bci"))
         self._review()
 
@@ -208,7 +208,6 @@ class Visit(Desk):
 
     def _review(self) -> None:
         self._stage = "verdict"
-        self.conclude("", None)
         saved = self._save()
         self._progress("Writing the report", 0, 0)
         page = saved.with_suffix(".html")
@@ -220,6 +219,11 @@ class Visit(Desk):
             self._fitted.save(path := path or self._chosen.new("calibration").with_suffix(".bci"))
             self._saved = self._fitted, path
         return self._saved[1]
+
+    def _keep(self) -> None:
+        """Thresholds that have been changed since."""
+        if self.calibration:
+            self._save()
 
     def _current(self) -> None:
         self._save()
@@ -258,6 +262,7 @@ class Visit(Desk):
         self._connect(session, "run")
         session.wait()
         self._stage = "report"
+        self._save()
         self._progress("Writing the report", 0, 0)
         self.conclude(verdict := session_verdict(session.summary), None)
         self.conclude(verdict, write_report(session.path))

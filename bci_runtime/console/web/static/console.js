@@ -5,7 +5,7 @@ import { $, fill, html, put, show } from "./dom.js";
 import { connect, send, stopKeys } from "./link.js";
 import { drawLive, drawOutput } from "./live.js";
 import { drawElectrodes } from "./scalp.js";
-import { drawSetup } from "./setup.js";
+import { drawSetup, leaveSetup } from "./setup.js";
 import { drawThresholds } from "./thresholds.js";
 
 const STAGES = { setup: "Set up", signal: "Signal", calibration: "Calibrate", verdict: "Verdict", current: "Current", run: "Run", report: "Report" };
@@ -14,18 +14,21 @@ const isArmed = () => ["armed", "active"].includes(output?.mode);
 
 // The text that guides a step, and its buttons as [label, action, values, is the usual one].
 function guide({ visit, live, finder, has_screen }, stage, bad) {
-  const run = ["Start the run", "run", {}, true], again = ["Check the signal", "check"];
+  const run = ["Start the run", "run", {}, true], again = ["Check the signal", "check"], back = ["Change the set-up", "look"];
   const screen = has_screen ? "" : " Open the participant's screen, and move it to their monitor.";
   const next = visit?.stimulator ? ["Set the current", "current", {}, true] : run;
   if (stage === "signal") {
     const names = bad.filter((electrode) => electrode.verdict !== "mains hum").map((electrode) => electrode.name);
     const known = visit.calibration, dead = known && names.length && names.length <= 3;
     return [live ? `Ask the participant to relax, and mend any electrode that shows as a red square.${screen}` : "The signal is not being shown.", [
-      ...(live ? [] : [again]), ...(dead ? [[`Go on without ${names.join(", ")}`, "without", { names }]] : []),
+      back, ...(live ? [] : [again]), ...(dead ? [[`Go on without ${names.join(", ")}`, "without", { names }]] : []),
       [known ? "Calibrate anew" : "Calibrate", "calibrate", {}, !known], ...(known ? [["Use the calibration", "review", {}, true]] : []),
     ]];
   }
-  if (stage === "verdict") return ["Read the verdict, and adjust the thresholds if you wish.", [again, ["Calibrate again", "calibrate"], next]];
+  if (stage === "verdict" && visit.calibration?.accepted === false) {
+    return [`Calibrate again. ${visit.forced ? "" : "With this calibration, no stimulator or robot can be armed."}`, [back, again, next.slice(0, 2), ["Calibrate again", "calibrate", {}, true]]];
+  }
+  if (stage === "verdict") return ["Read the verdict, and adjust the thresholds if you wish.", [back, again, ["Calibrate again", "calibrate"], next]];
   if (stage === "current" && finder) {
     return ["Step up until the movement is enough and still comfortable. Ask after each burst.", [
       ["Leave without saving", "current"], ...(finder.felt_ma ? [[`Save ${finder.felt_ma} mA`, "save_current", {}, true]] : []),
@@ -34,10 +37,10 @@ function guide({ visit, live, finder, has_screen }, stage, bad) {
   if (stage === "current") {
     const { channels, adjustable } = visit.stimulator;
     const find = channels.map((channel) => [channels.length > 1 ? `Find channel ${channel}'s current` : "Find the current", "find_current", { channel }]);
-    return ["Check that this is this participant's file, and that the electrodes are on.", [["Back", "review"], ...(adjustable ? find : []), ...(visit.current ? [run] : [])]];
+    return ["Check that this is this participant's file, and that the electrodes are on.", [back, ["Back", "review"], ...(adjustable ? find : []), ...(visit.current ? [run] : [])]];
   }
   if (stage === "run" && live?.waiting) {
-    return [(output.mode === "disarmed" ? "Arm the device, then begin." : "Begin when the participant is ready.") + screen, [["Begin the cues", "begin", {}, true]]];
+    return [(output?.mode === "disarmed" ? "Arm the device, then begin." : "Begin when the participant is ready.") + screen, [["Begin the cues", "begin", {}, true]]];
   }
   if (stage === "report" && visit) return [`Everything is saved in ${visit.folder}.`, [["New visit", "look"], again, ["Thresholds", "review"], ["Run again", "run", {}, true]]];
   return ["", []];
@@ -83,6 +86,7 @@ function draw(view) {
   drawGuide(view, stage, bad);
   remember(live);
   if (parts.setup) drawSetup(visit);
+  else leaveSetup(stage);
   if (parts.setup) $("setup-fields").disabled = Boolean(visit.busy);
   if (live) drawLive(live, bad);
   if (output) drawOutput(output);

@@ -55,6 +55,8 @@ addEventListener("click", () => {
   document.documentElement.requestFullscreen().catch(() => show("enable", false));
   navigator.wakeLock?.request().catch(() => {});
 });
+// In full screen the browser keeps Esc to itself, and only leaves full screen.
+addEventListener("fullscreenchange", () => document.fullscreenElement || send("stop"));
 stopKeys(() => true);
 // An old cue must not stay up. The closing words may.
 connect("screen", draw, (linked) => linked || document.body.dataset.kind === "idle" || draw({ number: shownCue, kind: "idle", text: "" }));

@@ -4,7 +4,12 @@ import { $, fill, html } from "./dom.js";
 import { send } from "./link.js";
 
 const options = (labels) => Object.entries(labels).map(([value, text]) => html("option", { value }, text));
-let choices;
+let choices, deviceFor;
+
+// A stimulator's file holds one person's current, so it is never carried over to the next.
+export function leaveSetup(stage) {
+  if (stage === "report") deviceFor = null;
+}
 
 function keepChosen(id, data, build) {
   const before = $(id).value;
@@ -31,6 +36,8 @@ export function drawSetup(visit) {
     html("optgroup", { label: "Calibrate anew" }, ...options(choices.protocols)),
   ]);
   keepChosen("device", choices.devices, options);
+  if (subject !== deviceFor && /\.toml$/i.test($("device").value)) $("device").value = "";
+  deviceFor = subject;
   fill("sources", choices.sources, (sources) => {
     // A port is only guessed to be a Cyton's, and might be a stimulator's.
     const likely = Object.keys(sources).find((value) => !value.startsWith("cyton:"));
@@ -45,6 +52,8 @@ $("sources").onchange = ({ target }) => {
     if (target.checked && box !== target && [box.value, target.value].includes("sim")) box.checked = false;
   }
 };
+
+$("device").onchange = () => (deviceFor = $("subject").value.trim());
 
 $("setup").onsubmit = (event) => {
   event.preventDefault();
