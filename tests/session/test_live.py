@@ -146,8 +146,8 @@ def test_an_error_in_the_callers_code_switches_off(always_move, led, tmp_path):
 
 
 def test_a_failed_start_leaves_nothing_and_a_session_runs_once(always_move, tmp_path):
-    with pytest.raises(InputError, match="50 Hz"):
-        Session(always_move, "sim:rate_hz=50", out=tmp_path / "s").run()
+    with pytest.raises(InputError, match="lacks the channel"):
+        Session(always_move, "sim:ecog-walk", out=tmp_path / "s").run()
     assert (list(tmp_path.iterdir()), multiprocessing.active_children()) == ([], [])
     session = Session(always_move, "sim", out=tmp_path / "s", duration_s=0.1)
     session.run()

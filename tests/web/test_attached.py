@@ -88,7 +88,8 @@ def test_bci_run_shows_joints_and_ends_with_its_report(browser, start, tmp_path)
 
 
 def test_bci_calibrate_waits_for_the_operator_and_tells_the_page_why_it_ended(browser, start):
-    page = open_console(browser, start("calibrate", "portable", "--source", "sim", "--console", 0))
+    calibrate = start("calibrate", "portable", "--source", "sim", "--subject", "P01", "--console", 0)
+    page = open_console(browser, calibrate)
     press(page, "Begin the cues")
     expect(page.locator("#cue-text")).to_have_text("RELAX")
     press(page, "End early")
