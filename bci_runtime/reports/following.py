@@ -10,6 +10,7 @@ from bci_runtime.calibration.archive import JointCalibration
 from bci_runtime.calibration.ecog.calibrations import ForceCalibration
 from bci_runtime.calibration.ecog.sensors import measured_force
 from bci_runtime.calibration.joints.alignment import find_joints
+from bci_runtime.calibration.joints.scores import CHANCE_QUANTILE, SHIFTS, score_joints
 from bci_runtime.calibration.joints.targets import Targets
 from bci_runtime.decoders.force import FORCE
 from bci_runtime.dsp.front_end import segments
@@ -73,6 +74,21 @@ def in_session(calibration: Follower, trial: Trial, decisions: Array) -> list[Bl
         measured, source = None, f"{source} No usable measurement was recorded beside them."
     span_s = _liveliest(calibration, measured, signal.times_s[0], signal.times_s[-1], 0.0)
     return _draw(calibration, _excerpt(calibration, trial, decisions, measured, *span_s), source)
+
+
+def chance_r(calibration: JointCalibration, trial: Trial, decisions: Array) -> float | None:
+    """The mean r that a session's angles reach once in 20 shifts in time."""
+    try:
+        whole = _excerpt(calibration, trial, decisions, _measured(calibration, trial), -np.inf, np.inf)
+    except InputError:
+        return None
+    if not (whole.measured and len(whole.times_s)):
+        return None
+    joints, measured = calibration.joints, whole.measured.at(whole.times_s)
+    decoded, measured = whole.decoded[:, : len(joints)], measured[:, : len(joints)]
+    shifted = (np.roll(decoded, round(share * len(decoded)), axis=0) for share in SHIFTS)
+    each = [score_joints(joints, len(joints), own, measured).mean_r for own in shifted]
+    return float(np.quantile(each, CHANCE_QUANTILE))
 
 
 def _measured(calibration: Follower, trial: Trial) -> Targets:

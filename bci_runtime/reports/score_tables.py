@@ -14,14 +14,16 @@ _GUESSING = {"window_auc": 0.5, "swing_accuracy": 0.5, "r2": 0.0}
 _HELD_OUT = "All are from data that the decoder was not trained on."
 _SHIFTED = "Chance is a guess or, for hits and r, what the same output reaches once in 20 shifts in time."
 _NO_CHANCE = "These have no chance level, since a cue does not say when the participant chose to move."
-_JOINTS = "r is the correlation of decoded and measured, R² the share explained, and RMSE the usual error."
+_JOINTS = (
+    "r is the correlation of decoded and measured, R² the share explained, and RMSE the usual error. "
+    "Chance is what the same output reaches once in 20 shifts in time; steady walking makes it high."
+)
 
 
 def calibration_scores(calibration: AnyCalibration) -> list[Block]:
     scores = asdict(calibration.validation)
     if isinstance(calibration, JointCalibration):
-        chance = "Chance is what the same output reaches once in 20 shifts in time."
-        return [_joints(scores, scores["shifted_r"], f"{_HELD_OUT} {_JOINTS} {chance}")]
+        return [_joints(scores, scores["shifted_r"], f"{_HELD_OUT} {_JOINTS}")]
     if not isinstance(calibration, Calibration):
         return _measured(scores, f"{_HELD_OUT} {_SHIFTED}")
     rows = [
@@ -41,11 +43,10 @@ def calibration_scores(calibration: AnyCalibration) -> list[Block]:
     return [Table(["", "Result", "Chance"], rows, (1, 2), f"{_HELD_OUT} {needed}"), *_measured(strides, "")]
 
 
-def session_scores(summary: Mapping[str, Any]) -> list[Block]:
+def session_scores(summary: Mapping[str, Any], joints_chance_r: float | None) -> list[Block]:
     scores, measured = summary.get("scores") or {}, _measured(summary.get("measured_scores") or {}, _SHIFTED)
     if "joints" in scores:
-        chance = "Any two rhythms of one rate correlate, so chance is not 0; `bci evaluate` measures it."
-        return [_joints(scores, None, f"{_JOINTS} {chance}")] if is_known(scores["r"]) else []
+        return [_joints(scores, joints_chance_r, _JOINTS)] if is_known(scores["r"]) else []
     if not scores:
         return measured
     columns, caption = {key: column for key, column in CUED.items() if key != "chance_r"}, _NO_CHANCE

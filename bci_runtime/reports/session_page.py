@@ -12,7 +12,7 @@ from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.decoders.contract import State
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.reports.epochs import cues_of
-from bci_runtime.reports.following import in_session
+from bci_runtime.reports.following import chance_r, in_session
 from bci_runtime.reports.page import Block, Page, Part, Table, Text
 from bci_runtime.reports.posteriors import gauge, histograms
 from bci_runtime.reports.score_columns import SIMULATED
@@ -28,7 +28,7 @@ from bci_runtime.reports.verdicts import above_chance, never_on, session_verdict
 def session_page(log: SessionLog, path: Path) -> Page:
     summary, calibration = log.summary, log.calibration
     parts: dict[str, Part] = {
-        "Scores": lambda: session_scores(summary),
+        "Scores": lambda: _scores(log),
         "Decoded and measured": lambda: _following(log),
         "Over time": lambda: _over_time(log),
         "Dose" if stimulator_of(summary) else "Output": lambda: dose(log),
@@ -66,6 +66,14 @@ def _tone(log: SessionLog) -> Literal["good", "poor", "plain"]:
     if log.summary["outcome"] not in ("finished", "stopped") or beyond is False:
         return "poor"
     return "good" if beyond and not (log.summary.get("stops") or never_on(log.summary)) else "plain"
+
+
+def _scores(log: SessionLog) -> list[Block]:
+    calibration = log.calibration
+    angles = (
+        chance_r(calibration, log.trial, log.decisions) if isinstance(calibration, JointCalibration) else None
+    )
+    return session_scores(log.summary, angles)
 
 
 def _following(log: SessionLog) -> list[Block]:

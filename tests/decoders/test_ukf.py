@@ -33,6 +33,7 @@ def test_with_a_linear_tuning_it_is_the_kalman_filter(order):
     assert_in_step(problem, linear, lambda row: row - problem.model.offset)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("order", "joints"), [(1, 3), (10, 1)])
 def test_an_hour_of_outliers_a_flat_channel_and_gaps_leaves_it_sound(order, joints):
     problem, rng = walking_problem(order, joints, 40, 6000), np.random.default_rng(0)

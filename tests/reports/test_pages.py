@@ -57,6 +57,7 @@ def test_a_stored_session_has_the_figures_of_its_decoder(name, shown, tmp_path):
     assert shown in page.pictures
     assert f"{summary['decisions']}, of which" in page.text
     assert "simulated" in page.text
+    assert ("Chance, for the mean" in page.text) == ("gait" in name)
 
 
 @pytest.mark.parametrize("name", ["format-2/gait-ukf", "format-2/intention", "format-2/ecog-force"])

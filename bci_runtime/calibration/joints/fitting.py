@@ -12,12 +12,10 @@ from bci_runtime.calibration.joints.calibration import JointCalibration
 from bci_runtime.calibration.joints.dataset import Dataset
 from bci_runtime.calibration.joints.harmonics import stepping_warning
 from bci_runtime.calibration.joints.misalignment import Refits
-from bci_runtime.calibration.joints.scores import CHANCE_QUANTILE, JointValidation, mean_joint_scores
+from bci_runtime.calibration.joints.scores import CHANCE_QUANTILE, SHIFTS, JointValidation, mean_joint_scores
 from bci_runtime.calibration.joints.training import Fold, block_folds, held_out_estimates, score_fold, train
 from bci_runtime.errors import InputError, listing
 from bci_runtime.progress import Progress, track
-
-_SHIFTS = np.linspace(0.1, 0.9, 199)
 
 
 def fit_dataset(
@@ -58,7 +56,7 @@ def _validate(data: Dataset, tested: Sequence[tuple[Fold, Array]]) -> JointValid
                 for fold, values in tested
             ]
         )
-        for share in (0, *_SHIFTS)
+        for share in (0, *SHIFTS)
     )
     if unscored := [name for name, r in zip(data.targets, scores.r, strict=True) if not np.isfinite(r)]:
         raise InputError(

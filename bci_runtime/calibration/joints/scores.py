@@ -11,6 +11,8 @@ from bci_runtime.arrays import Array
 from bci_runtime.dsp.bad_data import finite_rows
 
 CHANCE_QUANTILE = 0.95
+SHIFTS = np.linspace(0.1, 0.9, 199)
+"""For chance, the output is turned round in time by these shares of its length."""
 STILL_SHARE = 0.25
 """A target that spreads less than this share of its usual spread is at rest, and has no r or R²."""
 _FEWEST = 8
