@@ -12,6 +12,7 @@ from bci_runtime.output.joint_plan import JointPlan
 
 TOLERANCE_DEG = 3.0
 """How far a measured angle may lie outside its range, for a sensor's error and a soft joint."""
+_ROUNDING_DEG = 1e-9  # the last step of braking may end this far past the range
 _MAY_LAG_S = 0.25
 _PACE_HZ_PER_S = 0.25
 
@@ -38,7 +39,9 @@ class _Axis:
         self.speed_deg_s = min(
             max(speed_deg_s, self.speed_deg_s - self._change), self.speed_deg_s + self._change
         )
-        self.angle_deg += self.speed_deg_s * SETPOINT_S
+        moved_deg = self.angle_deg + self.speed_deg_s * SETPOINT_S
+        rounding = abs(moved_deg - self.clipped(moved_deg)) < _ROUNDING_DEG
+        self.angle_deg = self.clipped(moved_deg) if rounding else moved_deg
         self.recent.append(self.angle_deg)
 
 

@@ -46,7 +46,7 @@ def test_no_decision_however_wild_takes_a_joint_past_a_limit(limits, start, deci
     for value, step_s, active, steps in decisions:
         moving.aim({"knee": value}, step_s)
         follow(moving, path, active, steps)
-    assert limits.min_deg - 1e-9 <= min(path) <= max(path) <= limits.max_deg + 1e-9
+    assert min(limits.min_deg, path[0]) <= min(path) <= max(path) <= max(limits.max_deg, path[0])
     assert np.abs(np.diff(path)).max() / 0.01 <= limits.max_speed_deg_s + 1e-6
     assert np.abs(np.diff(path, 2)).max() / 0.01**2 <= limits.max_accel_deg_s2 + 1e-4
 

@@ -81,7 +81,9 @@ def test_a_whole_visit(browser, start, bci, tmp_path):
         press(page, "End the run")
         report = page.frame_locator("#report-frame")
         expect(report.locator("#verdict")).to_contain_text("with the output stopped: emergency stop")
-        expect(report.get_by_role("cell", name=REMARK)).to_have_count(1)
+        expect(page.locator("#report-frame")).to_be_visible()
+        # Not by role, which needs a layout; Chromium may put that off in a frame of a page behind another.
+        expect(report.locator("td", has_text=REMARK)).to_have_count(1)
         assert device.changes == changes
         press(page, "New visit")
         expect(page.locator("#protocol option").first).to_contain_text("off 0.40, on 0.55")
