@@ -7,50 +7,24 @@ Run it on an idle machine. It exits with 1 if a target is missed.
 
 import argparse
 import json
-import platform
-import socket
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
-from uuid import uuid4
 
 import numpy as np
 import psutil
-import zmq
+from load import BCI, MACHINE, STREAM, Listener, sending, write_recording
 
-from bci_runtime import clock
 from bci_runtime.acquisition.lsl_config import keep_lsl_local
-from bci_runtime.acquisition.lsl_outlet import open_outlet
 from bci_runtime.calibration.protocol import Protocol, load_protocol, preset_names
 from bci_runtime.console.terminal import say, show_table
-from bci_runtime.recordings.model import Stream
-from bci_runtime.recordings.xdf_writer import CUES, XdfWriter, text_row
-from bci_runtime.simulation.participant import CHANNELS
 
-BCI = [sys.executable, "-m", "bci_runtime"]
-RATE_HZ, CHUNK, CUE_S, FIT_S = 1000, 25, 6, 600
-LABELS = (*CHANNELS, *(f"X{number}" for number in range(64 - len(CHANNELS))))
-STREAM = Stream("benchmark", "EEG", LABELS, RATE_HZ, units=("microvolts",) * 64, simulated=True)
 TARGET_LATENCY_MS, TARGET_FIT_S, TARGET_FIT_MB, TARGET_HELP_S = 5.0, 30.0, 1000.0, 0.5
 Viewer = Callable[[str], AbstractContextManager[None]]
-
-
-def write_recording(path: Path, length_s: int = FIT_S) -> None:
-    rng, writer = np.random.default_rng(0), XdfWriter(path)
-    eeg, cues = writer.add_stream(STREAM), writer.add_stream(CUES)
-    for number in range(length_s // CUE_S):
-        samples = rng.normal(0, 20, (CUE_S * RATE_HZ, len(LABELS)))
-        samples[:, LABELS.index("C3")] *= 0.5 if number % 2 else 1
-        writer.write(cues, [number * CUE_S], text_row("move" if number % 2 else "rest"))
-        writer.write(eeg, number * CUE_S + np.arange(len(samples)) / RATE_HZ, samples)
-        writer.flush()
-    writer.close()
 
 
 def cost(command: list[str]) -> tuple[float, float]:
@@ -68,36 +42,26 @@ def cost(command: list[str]) -> tuple[float, float]:
 def latencies_ms(calibration: Path, out: Path, seconds: float, viewer: Viewer | None = None) -> list[float]:
     """Timed from outside: from just before a chunk is pushed to the arrival of the published decision,
     which is sent after the LED's command has been written. A `viewer` is given the console's address."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        endpoint = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-    stream, done = replace(STREAM, source_id=uuid4().hex), threading.Event()
-    sender = threading.Thread(target=send, args=(stream, done))
     found = []
     with (
         subprocess.Popen([*BCI, "emulate", "led", "--json"], stdout=subprocess.PIPE) as led,
-        zmq.Context() as context,
-        context.socket(zmq.SUB) as listener,
+        closing(Listener()) as listener,
+        sending() as name,
     ):
         assert led.stdout
-        listener.subscribe("decision")
-        listener.connect(endpoint)
-        sender.start()
-        run = [*BCI, "run", str(calibration), "--source", f"lsl:source_id={stream.source_id}", "--headless"]
-        run += ["--device", f"led:{json.loads(led.stdout.readline())['port']}", "--publish", endpoint]
+        run = [*BCI, "run", str(calibration), "--source", f"lsl:{name}", "--headless"]
+        run += ["--device", f"led:{json.loads(led.stdout.readline())['port']}"]
+        run += ["--publish", listener.endpoint]
         run += ["--duration", str(seconds), "--out", str(out), "--no-report", *["--console=0"] * bool(viewer)]
         with (
             subprocess.Popen(run, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as session,
             viewer(_address(session.stderr or [])) if viewer else nullcontext(),
         ):
-            while listener.poll(0):  # these came while the viewer was opening, and were not timed
-                listener.recv_multipart()
+            listener.skip_waiting()  # these came while the viewer was opening
             while session.poll() is None:
-                if listener.poll(200):
-                    frames, arrival = listener.recv_multipart(), clock.now()
-                    found.append(1000 * (arrival - json.loads(frames[1])["timestamp"]))
-        done.set()
+                if (latency_ms := listener.latency_ms(0.2)) is not None:
+                    found.append(latency_ms)
         led.terminate()
-    sender.join()
     if session.returncode or not found:
         sys.exit(f"{' '.join(run)} failed.")
     return found
@@ -107,26 +71,12 @@ def _address(lines: Iterable[str]) -> str:
     return next(line.split()[1] for line in lines if line.startswith("Console: "))
 
 
-def send(stream: Stream, done: threading.Event) -> None:
-    outlet = open_outlet(stream)
-    noise = np.random.default_rng(1).normal(0, 20, (400, CHUNK, len(LABELS))).astype(np.float32)
-    while not outlet.wait_for_consumers(0.1) and not done.is_set():
-        pass
-    start, sent = clock.now(), 0
-    while not done.wait(max(0.0, start + (sent + 1) * CHUNK / RATE_HZ - clock.now())):
-        outlet.push_chunk(noise[sent % len(noise)], clock.now())
-        sent += 1
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seconds", type=float, default=30, help="of each live run; default: 30")
     seconds = parser.parse_args().seconds
     keep_lsl_local()
-    say(
-        f"{platform.system()} {platform.machine()}, {psutil.cpu_count()} cores, "
-        f"Python {platform.python_version()}"
-    )
+    say(MACHINE)
     help_s = float(np.median([cost([*BCI, "--help"])[0] for _ in range(9)]))
     met, rows = help_s < TARGET_HELP_S, []
     with tempfile.TemporaryDirectory() as name:
@@ -142,7 +92,7 @@ def main() -> None:
             summary = json.loads((folder / str(number) / "summary.json").read_text())
             median, p99 = summary["latency_ms"]["median"], summary["latency_ms"]["p99"]
             met &= median < TARGET_LATENCY_MS and fit_s < TARGET_FIT_S and fit_mb < TARGET_FIT_MB
-            used = len(LABELS if everything else load_protocol(preset).channels)
+            used = len(STREAM.channels if everything else load_protocol(preset).channels)
             rows.append(
                 [
                     preset,

@@ -15,7 +15,8 @@ from uuid import uuid4
 
 import numpy as np
 import psutil
-from benchmark import BCI, cost
+from benchmark import cost
+from load import BCI
 
 from bci_runtime import clock, fit, read_recording
 from bci_runtime.acquisition.lsl_config import keep_lsl_local

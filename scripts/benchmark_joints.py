@@ -11,7 +11,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from benchmark import BCI, RATE_HZ, STREAM, cost
+from benchmark import cost
+from load import BCI, RATE_HZ, STREAM
 from reference_ukf import filterpy_filter, walking_problem
 from threadpoolctl import threadpool_limits
 

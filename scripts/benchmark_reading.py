@@ -12,7 +12,8 @@ from pathlib import Path
 
 import edfio
 import numpy as np
-from benchmark import BCI, LABELS, RATE_HZ, cost, write_recording
+from benchmark import cost
+from load import BCI, RATE_HZ, STREAM, write_recording
 from soak import make_calibration, run_session
 
 from bci_runtime.acquisition.lsl_config import keep_lsl_local
@@ -25,16 +26,16 @@ def write_edf(path: Path, length_s: int) -> None:
     rng = np.random.default_rng(0)
     signals = [
         edfio.EdfSignal(rng.normal(0, 20, length_s * RATE_HZ), RATE_HZ, label=name, physical_dimension="uV")
-        for name in LABELS
+        for name in STREAM.channels
     ]
     edfio.Edf(signals).write(path)
 
 
 def write_csv(path: Path, length_s: int) -> None:
-    second = np.random.default_rng(0).normal(0, 20, (RATE_HZ, len(LABELS)))
+    second = np.random.default_rng(0).normal(0, 20, (RATE_HZ, len(STREAM.channels)))
     cells = [",".join(f"{value:.2f}" for value in row) for row in second]
     with path.open("w") as file:
-        file.write(f"time,{','.join(LABELS)}\n")
+        file.write(f"time,{','.join(STREAM.channels)}\n")
         file.writelines(f"{n / RATE_HZ:.3f},{cells[n % RATE_HZ]}\n" for n in range(length_s * RATE_HZ))
 
 

@@ -19,7 +19,7 @@ from uuid import uuid4
 
 import numpy as np
 import psutil
-from benchmark import BCI, RATE_HZ, write_recording
+from load import BCI, RATE_HZ, write_recording
 
 from bci_runtime import fit, load_calibration, read_recording, verify
 from bci_runtime.acquisition.lsl_config import keep_lsl_local

@@ -1,0 +1,94 @@
+"""The benchmarks' input, which is simulated noise, and a listener that times decisions from outside."""
+
+import json
+import platform
+import socket
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from uuid import uuid4
+
+import numpy as np
+import psutil
+import zmq
+
+from bci_runtime import clock
+from bci_runtime.acquisition.lsl_outlet import open_outlet
+from bci_runtime.recordings.model import Stream
+from bci_runtime.recordings.xdf_writer import CUES, XdfWriter, text_row
+from bci_runtime.simulation.participant import CHANNELS
+
+BCI = [sys.executable, "-m", "bci_runtime"]
+MACHINE = f"{platform.platform(terse=True)}, {psutil.cpu_count()} cores, Python {platform.python_version()}"
+RATE_HZ, CHUNK_S, CUE_S = 1000, 0.025, 6
+
+
+def noise_stream(channels: int = 64, rate_hz: float = RATE_HZ) -> Stream:
+    labels = (*CHANNELS, *(f"X{number}" for number in range(channels)))[:channels]
+    return Stream("benchmark", "EEG", labels, rate_hz, units=("microvolts",) * channels, simulated=True)
+
+
+STREAM = noise_stream()
+
+
+def write_recording(path: Path, length_s: int = 600, stream: Stream = STREAM) -> None:
+    rng, writer = np.random.default_rng(0), XdfWriter(path)
+    eeg, cues = writer.add_stream(stream), writer.add_stream(CUES)
+    for number in range(length_s // CUE_S):
+        samples = rng.normal(0, 20, (round(CUE_S * stream.rate_hz), len(stream.channels)))
+        samples[:, stream.channels.index("C3")] *= 0.5 if number % 2 else 1
+        writer.write(cues, [number * CUE_S], text_row("move" if number % 2 else "rest"))
+        writer.write(eeg, number * CUE_S + np.arange(len(samples)) / stream.rate_hz, samples)
+        writer.flush()
+    writer.close()
+
+
+@contextmanager
+def sending(stream: Stream = STREAM, after_s: float = 0.0) -> Iterator[str]:
+    """Gives the LSL stream's name, and sends from `after_s` after a consumer has come. Each chunk's newest
+    sample is stamped just before the push."""
+    name, done, chunk = uuid4().hex, threading.Event(), round(CHUNK_S * stream.rate_hz)
+    outlet = open_outlet(replace(stream, name=name, source_id=name))
+    noise = np.random.default_rng(1).normal(0, 20, (100, chunk, len(stream.channels))).astype(np.float32)
+
+    def send() -> None:
+        while not outlet.wait_for_consumers(0.1) and not done.is_set():
+            pass
+        done.wait(after_s)
+        start, sent = clock.now(), 0
+        while not done.wait(max(0.0, start + (sent + 1) * chunk / stream.rate_hz - clock.now())):
+            outlet.push_chunk(noise[sent % len(noise)], clock.now())
+            sent += 1
+
+    (sender := threading.Thread(target=send)).start()
+    try:
+        yield name
+    finally:
+        done.set()
+        sender.join()
+
+
+class Listener:
+    def __init__(self) -> None:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.endpoint = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
+        self._socket.subscribe("decision")
+        self._socket.connect(self.endpoint)
+
+    def latency_ms(self, timeout_s: float) -> float | None:
+        """Of the next decision, from the stamp of its newest sample."""
+        if not self._socket.poll(round(1000 * timeout_s)):
+            return None
+        frames, arrival = self._socket.recv_multipart(), clock.now()
+        return float(1000 * (arrival - json.loads(frames[1])["timestamp"]))
+
+    def skip_waiting(self) -> None:
+        while self.latency_ms(0) is not None:
+            pass
+
+    def close(self) -> None:
+        self._socket.close(linger=0)
