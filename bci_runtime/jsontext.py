@@ -4,12 +4,16 @@ import json
 import math
 from typing import Any
 
+_COMPACT = json.JSONEncoder(check_circular=False)
+
 
 def to_json(value: Any, indent: int | None = None) -> str:
-    return json.dumps(_plain(value), indent=indent, allow_nan=False)
+    return (_COMPACT if indent is None else json.JSONEncoder(indent=indent)).encode(_plain(value))
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, int) or (type(value) is float and math.isfinite(value)):
+        return value
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

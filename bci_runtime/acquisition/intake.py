@@ -1,5 +1,6 @@
 """Between a source and its ring: labels, microvolts and local time."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -88,7 +89,8 @@ class Intake:
         chunk = self.source.read(timeout_s)
         if chunk is None or not len(chunk.stamps):
             return None
-        chunk = chunk._replace(stamps=np.where(np.isfinite(chunk.stamps), chunk.stamps, 0.0))
+        if not math.isfinite(sum(chunk.stamps.tolist())):
+            chunk = chunk._replace(stamps=np.where(np.isfinite(chunk.stamps), chunk.stamps, 0.0))
         return chunk, self._clock.localise(chunk.stamps, self.source.clock_offset_s(), clock.now())
 
 

@@ -71,9 +71,9 @@ class LslSource(Source):
             return None
         if not len(stamps):
             return None
-        self._follow_clock(stamps[-1])
+        self._follow_clock(newest := stamps.item(-1))
         self._count += len(stamps)
-        self._ended = self._count == self._total or abs(stamps[-1] - self._last_stamp) < 1e-6
+        self._ended = self._count == self._total or abs(newest - self._last_stamp) < 1e-6
         if self.stream.is_markers:
             if samples.dtype == object:
                 longest = max(sum(map(len, row)) for row in samples)

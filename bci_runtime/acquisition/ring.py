@@ -40,10 +40,11 @@ class Ring:
         self.spec = spec
         self._owner = memory is not None
         self._memory = memory or SharedMemory(spec.name)
-        self._counters: Array = np.ndarray(2, np.int64, self._memory.buf)
-        self._stamps: Array = np.ndarray((spec.capacity, 2), np.float64, self._memory.buf, _HEADER_BYTES)
+        self._counters = np.ndarray(2, np.int64, self._memory.buf).data  # which gives plain integers
+        stamps: Array = np.ndarray((2, spec.capacity), np.float64, self._memory.buf, _HEADER_BYTES)
+        self._raw, self._local = stamps
         self._samples: Array = np.ndarray(
-            (spec.capacity, spec.channels), spec.dtype, self._memory.buf, _HEADER_BYTES + self._stamps.nbytes
+            (spec.capacity, spec.channels), spec.dtype, self._memory.buf, _HEADER_BYTES + stamps.nbytes
         )
         self._cursor = 0
 
@@ -54,27 +55,36 @@ class Ring:
         return Ring(RingSpec(memory.name, capacity, channels, dtype), memory)
 
     def write(self, samples: Array, raw_stamps: Array, stamps: Array) -> None:
-        end = int(self._counters[_WRITTEN]) + len(samples)
-        kept = min(len(samples), self.spec.capacity)
-        rows = np.arange(end - kept, end) % self.spec.capacity
+        end = self._counters[_WRITTEN] + len(samples)
+        if (kept := self.spec.capacity) < len(samples):
+            samples, raw_stamps, stamps = samples[-kept:], raw_stamps[-kept:], stamps[-kept:]
+        rows = self._rows(end - len(samples), end)
         # Claim first: a reader that is copying these rows right now can then tell that they are torn.
         self._counters[_CLAIMED] = end
-        self._samples[rows] = samples[len(samples) - kept :]
-        self._stamps[rows, 0] = raw_stamps[len(samples) - kept :]
-        self._stamps[rows, 1] = stamps[len(samples) - kept :]
+        self._samples[rows], self._raw[rows], self._local[rows] = samples, raw_stamps, stamps
         self._counters[_WRITTEN] = end
 
     def read(self) -> Block:
         """A copy of everything since this object's last read."""
-        end = int(self._counters[_WRITTEN])
+        end = self._counters[_WRITTEN]
         first = max(self._cursor, end - self.spec.capacity)
-        rows = np.arange(first, end) % self.spec.capacity
-        samples, stamps = self._samples[rows], self._stamps[rows]
-        start = min(end, max(first, int(self._counters[_CLAIMED]) - self.spec.capacity))
-        lost, self._cursor = start - self._cursor, end
-        return Block(
-            start, samples[start - first :], stamps[start - first :, 0], stamps[start - first :, 1], lost
+        rows = self._rows(first, end)
+        samples, raw_stamps, stamps = (
+            self._samples[rows].copy(),
+            self._raw[rows].copy(),
+            self._local[rows].copy(),
         )
+        start = min(end, max(first, self._counters[_CLAIMED] - self.spec.capacity))
+        lost, self._cursor = start - self._cursor, end
+        if torn := start - first:
+            samples, raw_stamps, stamps = samples[torn:], raw_stamps[torn:], stamps[torn:]
+        return Block(start, samples, raw_stamps, stamps, lost)
+
+    def _rows(self, first: int, end: int) -> slice | Array:
+        row = first % self.spec.capacity
+        if row + end - first <= self.spec.capacity:
+            return slice(row, row + end - first)
+        return np.arange(first, end) % self.spec.capacity
 
     def unlink(self) -> None:
         """Drop the name once everyone has attached. The memory then goes with its last user, even if
@@ -86,5 +96,5 @@ class Ring:
 
     def close(self) -> None:
         self.unlink()
-        del self._counters, self._stamps, self._samples
+        del self._counters, self._raw, self._local, self._samples
         self._memory.close()

@@ -29,13 +29,14 @@ class StreamClock:
             self._offset_s = offset_s
         signal = not self._stream.is_markers
         breaks = find_breaks(raw, self._stream, self._previous) if signal else []
-        local = np.empty(len(raw))
+        parts = []
         for start, end in pairwise(sorted({0, *breaks, len(raw)})):
             arrival = now - ((len(raw) - end) / (self._stream.rate_hz * self._stream.speed) if signal else 0)
-            age_s = arrival - (raw[end - 1] + self._offset_s + self._shift_s)
+            newest = raw.item(end - 1)
+            age_s = arrival - (newest + self._offset_s + self._shift_s)
             went_back = start in breaks and self._previous is not None and raw[start] < self._previous
             if abs(age_s) > _FOREIGN_S or (signal and (age_s < -LEAP_S or went_back)):
                 self._shift_s += age_s
-            local[start:end] = raw[start:end] + self._offset_s + self._shift_s
-            self._previous = float(raw[end - 1])
-        return local
+            correction_s, self._previous = self._offset_s + self._shift_s, newest
+            parts.append(raw[start:end] + correction_s if correction_s else raw[start:end])
+        return parts[0] if len(parts) == 1 else np.concatenate([raw[:0], *parts])

@@ -1,11 +1,15 @@
 """Samples that nothing may be decided on."""
 
+import math
+from operator import eq
+
 import numpy as np
 
 from bci_runtime.arrays import Array
 
 FLAT_S = 0.25
 """A channel that holds one value for this long is dead or railed."""
+_LARGEST = 1e12  # larger values would overflow when squared
 
 
 class BadRows:
@@ -13,23 +17,30 @@ class BadRows:
         """One channel may be flat for `flat_s`, but all at once only for `FLAT_S`."""
         self._channels, self._flat = channels, max(2, round(flat_s * rate_hz))
         self._all_flat = max(2, round(FLAT_S * rate_hz))
+        self._none_held, self._no_rows = np.zeros(channels, dtype=int), np.empty(0, dtype=int)
         self.reset()
 
     def reset(self) -> None:
-        self._previous = np.full((1, self._channels), np.nan)
-        self._held = np.zeros(self._channels, dtype=int)
+        self._previous = [math.nan] * self._channels
+        self._held, self._longest = self._none_held, 0
 
     def find(self, piece: Array) -> Array:
         """Samples that are not finite, or that carry on a flat stretch in any channel."""
-        changed = piece != np.concatenate([self._previous, piece[:-1]])
-        self._previous = piece[-1:].copy()
-        plausible = np.abs(piece) < 1e12  # false for NaN too; larger values would overflow when squared
+        previous, newest = self._previous, piece[-2:].tolist()
+        last_but_one, last = [previous, *newest][-2:]
+        self._previous = last
+        too_short = self._longest + len(piece) < min(self._flat, self._all_flat)
+        if too_short and not any(map(eq, last_but_one, last)) and np.vdot(piece, piece) < _LARGEST**2:
+            self._held, self._longest = self._none_held, 0
+            return self._no_rows
+        changed = piece != np.concatenate([[previous], piece[:-1]])
+        plausible = np.abs(piece) < _LARGEST  # false for NaN too
         if changed.all() and plausible.all():
-            self._held[:] = 0
-            return np.empty(0, dtype=int)
+            self._held, self._longest = self._none_held, 0
+            return self._no_rows
         rows = np.arange(len(piece))[:, None]
         held = rows - np.maximum.accumulate(np.where(changed, rows, -1 - self._held), axis=0)
-        self._held = held[-1]
+        self._held, self._longest = held[-1], int(held[-1].max())
         return np.flatnonzero(
             (~plausible | (held >= self._flat)).any(axis=1) | (held >= self._all_flat).all(axis=1)
         )

@@ -49,6 +49,10 @@ class FeatureSettings(Settings):
             raise ValueError("Each band must be [low, high], above 0 and at least 0.5 Hz wide")
         return bands_hz
 
+    @property
+    def logarithmic(self) -> bool:
+        return self.log and self.kind in ("band_power", "spectrum")
+
     def bins_hz(self) -> list[Band]:
         """The bands, which for a spectrum are cut into bins."""
         if self.kind != "spectrum":
@@ -80,7 +84,7 @@ class FeatureSettings(Settings):
 
 
 class Features:
-    """`split` runs on every chunk as it arrives; `measure` is all that is left when a decision is due."""
+    """`split` runs on every chunk as it arrives, and `sums` as far ahead of a decision as it can."""
 
     def __init__(
         self, settings: FeatureSettings, rate_hz: float, window: int, stop_bands: Chain = ()
@@ -104,12 +108,27 @@ class Features:
 
     def split(self, chunk: Array) -> Array:
         """(samples, channels) to (bands, channels, samples)."""
-        return np.stack([band.process(chunk).T for band in self._bank] or [chunk.T])
+        bands = np.empty((len(self._bank) or 1, *chunk.shape[::-1]))
+        bands[:] = chunk.T
+        for index, band in enumerate(self._bank if len(chunk) else ()):
+            band.in_place(bands[index])
+        return bands
+
+    def sums(self, part: Array) -> Array | None:
+        """Of products, over a part of a window, if that is what is measured."""
+        if self._settings.kind == "covariance":
+            return np.asarray(part @ part.mT)
+        return np.asarray(np.vecdot(part, part)) if self._settings.kind == "band_power" else None
+
+    def from_sums(self, sums: Array, samples: int) -> Array:
+        if self._settings.kind == "covariance":
+            return _shrunk_covariances(sums, samples, self._settings.shrinkage)
+        return self._scaled(sums / samples)
 
     def measure(self, window: Array) -> Array:
         """A vector of powers in square microvolts (or their logs), or one covariance matrix per band."""
-        if self._settings.kind == "covariance":
-            return _shrunk_covariances(window, self._settings.shrinkage)
+        if (sums := self.sums(window)) is not None:
+            return self.from_sums(sums, window.shape[-1])
         if self._settings.kind == "median_amplitude":
             middle = window.shape[-1] // 2
             medians = np.partition(np.abs(window), middle, axis=-1)[..., middle]
@@ -122,23 +141,19 @@ class Features:
             if self._settings.unit_length:
                 parts = [part / (np.linalg.norm(part) + _TINY) for part in parts]
             return np.concatenate(parts)
-        if self._settings.kind == "band_power":
-            power = np.mean(window**2, axis=-1)
-        else:
-            centred = window[0] - window[0].mean(axis=-1, keepdims=True)
-            power = self._bins @ (np.abs(np.fft.rfft(centred * self._taper, self._points)) ** 2).T
+        centred = window[0] - window[0].mean(axis=-1, keepdims=True)
+        return self._scaled(self._bins @ (np.abs(np.fft.rfft(centred * self._taper, self._points)) ** 2).T)
+
+    def _scaled(self, power: Array) -> Array:
         if not self._settings.log:
             return np.ravel(power)
         logs = np.log(power + _TINY).ravel()
-        return np.asarray(logs - logs.mean() * self._settings.relative)
+        return np.asarray(logs - logs.mean() if self._settings.relative else logs)
 
 
-def _shrunk_covariances(window: Array, shrinkage: float) -> Array:
-    _, channels, samples = window.shape
-    covariances = np.empty((len(window), channels, channels))
-    for band, covariance in zip(window, covariances, strict=True):
-        np.matmul(band, band.T, out=covariance)
-        ridge = shrinkage * covariance.trace() / (channels * samples) + _TINY
-        covariance *= (1 - shrinkage) / samples
-        covariance.flat[:: channels + 1] += ridge
+def _shrunk_covariances(sums: Array, samples: int, shrinkage: float) -> Array:
+    bands, channels, _ = sums.shape
+    covariances = sums * ((1 - shrinkage) / samples)
+    diagonals = covariances.reshape(bands, -1)[:, :: channels + 1]
+    diagonals += (sums.trace(axis1=1, axis2=2) * (shrinkage / (channels * samples)) + _TINY)[:, None]
     return covariances

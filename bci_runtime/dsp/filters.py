@@ -70,21 +70,24 @@ class Filter:
     def process(self, chunk: Array) -> Array:
         if not len(chunk):
             return chunk
+        self.in_place(rows := np.array(chunk.T, float, order="C"))
+        return rows.T
+
+    def in_place(self, rows: Array) -> None:
+        """Contiguous doubles, shaped (channels, samples), with at least one sample."""
         if self._state is None:
             # As if the first sample had always been there, so an electrode's offset does not ring.
-            self._state = np.ascontiguousarray(self._steady * chunk[0][:, None, None], float)
-        rows = np.array(chunk.T, float, order="C")
+            self._state = np.ascontiguousarray(self._steady * rows[:, 0, None, None], float)
         if len(rows) != len(self._state):
             raise ValueError(f"The filter began with {len(self._state)} channels, and now has {len(rows)}.")
         self._kernel(self._sos, rows, self._state)
-        return rows.T
 
 
 def _kernel() -> Callable[[Array, Array, Array], None]:
     """On a short chunk, `sosfilt` spends most of its time on checks. Its kernel is private, and may move."""
     try:
-        return import_module("scipy.signal._sosfilt")._sosfilt  # type: ignore[no-any-return]
-    except (ImportError, AttributeError):
+        return import_module("scipy.signal._sosfilt")._sosfilt["double"]  # type: ignore[no-any-return]
+    except (ImportError, AttributeError, LookupError, TypeError):
         return _by_sosfilt
 
 

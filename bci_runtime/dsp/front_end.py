@@ -115,6 +115,10 @@ class FrontEnd:
         )
         self._buffer = np.zeros((bands, channels, 2 * self.window))
         self._filled = self.window
+        self._late = max(1, min(self.window, round(settings.step_s * rate_hz)) // 4)
+        """The window's newest samples, which are summed apart from the others."""
+        self._early: tuple[int, Array | None] = (-1, None)
+        """Where in the buffer the window was expected to end, and the sums of those others."""
         self.suppression: Suppression | None = None
         self.blank_until = -math.inf
         """Samples before this one reach no filter."""
@@ -151,6 +155,8 @@ class FrontEnd:
                 self._seq += 1
                 if self.sample >= self._first_tick:
                     yield Tick(self._seq - 1, self.sample, self._measure())
+        if self._ratio == 1 and (left := self._due() - self.sample) <= self._late:
+            self._early_sums(self._filled + left)
 
     def _due(self) -> int:
         return round(self._seq * self._step_s * self._rate_hz)
@@ -183,14 +189,24 @@ class FrontEnd:
         coming = max(len(piece), min(math.ceil((self._due() - self.sample) * self._ratio), self.window))
         if self._filled + coming > self._buffer.shape[-1]:
             self._buffer[..., : self.window] = self._buffer[..., self._filled - self.window : self._filled]
-            self._filled = self.window
+            self._filled, self._early = self.window, (-1, None)
         self._buffer[..., self._filled : self._filled + len(piece)] = self._features.split(piece)
         self._filled += len(piece)
 
     def _measure(self) -> Array | None:
         if not self.trusted:
             return None
-        return self._features.measure(self._buffer[..., self._filled - self.window : self._filled])
+        if (early := self._early_sums(end := self._filled)) is None:
+            return self._features.measure(self._buffer[..., end - self.window : end])
+        return self._features.from_sums(
+            early + self._features.sums(self._buffer[..., end - self._late : end]), self.window
+        )
+
+    def _early_sums(self, end: int) -> Array | None:
+        """Worked out before the last chunk comes, if there is time. The result is the same either way."""
+        if self._early[0] != end:
+            self._early = end, self._features.sums(self._buffer[..., end - self.window : end - self._late])
+        return self._early[1]
 
 
 def segments(signal: Signal) -> list[tuple[int, int]]:

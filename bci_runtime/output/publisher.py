@@ -9,6 +9,8 @@ from bci_runtime.errors import InputError
 from bci_runtime.jsontext import to_json
 from bci_runtime.output.endpoints import EndpointSettings, Port
 
+_MORE = int(zmq.SNDMORE)
+
 
 class Publisher:
     def __init__(self, address: str) -> None:
@@ -29,7 +31,8 @@ class Publisher:
             ) from error
 
     def send(self, topic: str, message: Mapping[str, Any]) -> None:
-        self._port.socket.send_multipart([topic.encode(), to_json(message).encode()])
+        self._port.socket.send(topic.encode(), _MORE)
+        self._port.socket.send(to_json(message).encode())
 
     def close(self) -> None:
         self._port.close(linger_ms=200)

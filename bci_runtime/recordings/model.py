@@ -10,6 +10,7 @@ from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError, listing
 from bci_runtime.recordings.options import ReadOptions
 
+_FEW = 200
 LEAP_S = 0.5
 """Timestamps that jump by more than this start a new segment. Less is taken for jitter."""
 
@@ -118,8 +119,11 @@ class Recording:
 
 def find_breaks(stamps: Array, stream: Stream, previous: float | None = None) -> list[int]:
     """Indices of the samples whose timestamp leaps away from the one before."""
-    if not len(stamps):
-        return []
+    if len(stamps) <= _FEW:
+        # A live chunk nearly always lies too close together for a leap, and plain Python sees that sooner.
+        listed = stamps.tolist() + ([] if previous is None else [previous])
+        if not len(stamps) or (max(listed) - min(listed)) * stream.speed <= LEAP_S:
+            return []
     steps_s = (
         stamps - np.concatenate([stamps[:1] if previous is None else [previous], stamps[:-1]])
     ) * stream.speed

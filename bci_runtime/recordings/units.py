@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,8 +34,16 @@ class Scaling:
     note: str = ""
 
     def apply(self, samples: Array) -> Array:
-        scaled = samples if (self.factors == 1).all() else samples * self.factors
-        return scaled.astype(self.stream.dtype, copy=False)
+        scaled = samples * self.factors if self._scales else samples
+        return scaled if scaled.dtype is self._dtype else scaled.astype(self._dtype, copy=False)
+
+    @cached_property
+    def _scales(self) -> bool:
+        return bool((self.factors != 1).any())
+
+    @cached_property
+    def _dtype(self) -> np.dtype:
+        return np.dtype(self.stream.dtype)
 
 
 def plain_unit(unit: str) -> str:

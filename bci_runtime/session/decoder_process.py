@@ -5,7 +5,7 @@ import math
 import socket
 from contextlib import suppress
 from itertools import pairwise
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import Connection
 from typing import Any
 
 from bci_runtime.acquisition.ring import Ring, RingSpec
@@ -16,8 +16,10 @@ from bci_runtime.output.stimulation import StimulatorSettings
 from bci_runtime.output.supervisor import MARGIN_S
 from bci_runtime.recordings.model import Stream, find_breaks
 from bci_runtime.session.children import Dismissed, Link
+from bci_runtime.session.decision_pipe import packed
 from bci_runtime.session.decoder_events import apply_event
 from bci_runtime.session.messages import Changed, Decided, Pulse, Ready
+from bci_runtime.session.waiting import Waiter
 
 _PULSE_EVERY_S, _ARTIFACT_LASTS_S = 0.02, 0.5
 
@@ -29,17 +31,17 @@ def main(link: Link, doorbell: socket.socket, decisions: Connection) -> None:
     decoding = _Decoding(link, decisions, calibration, *link.receive())
     gc.freeze()  # a full collection then has little to look at, and cannot delay a decision
     link.report(Ready())
-    waited_on: list[Any] = [link.control, doorbell, decisions]
+    waiter = Waiter([link.control, doorbell, decisions])
     with suppress(Dismissed):
         while True:
-            ready = wait(waited_on)
+            ready = waiter.ready()
             if doorbell in ready and not doorbell.recv(4096):
-                waited_on.remove(doorbell)
+                waiter.drop(doorbell)
             if decisions in ready:  # before the samples, which may hold the artifact already
                 try:
                     decoding.stimulating(decisions.recv())
                 except (EOFError, OSError):
-                    waited_on.remove(decisions)
+                    waiter.drop(decisions)
             decoding.catch_up()
             if link.control in ready:
                 decoding.change(link.receive())
@@ -70,13 +72,13 @@ class _Decoding:
                     blind_s, calibration.protocol.trigger.refractory_s, stimulator.min_rest_s + 2 * MARGIN_S
                 )
             self._blind = round(blind_s * stream.rate_hz)
-        self._bridges = isinstance(calibration, StateCalibration) and calibration.protocol.bridge_s > 0
+        self._heeds = isinstance(calibration, StateCalibration) and calibration.heeds_stimulation
         self._pulses = pulses
         self._pulse = Pulse(False, -math.inf)
 
     def stimulating(self, on: bool) -> None:
         """Fixed bursts hold the decoder until nothing that it remembers can be from the burst."""
-        if self._bridges:
+        if self._heeds:
             until = self._decoder.sample + round(_ARTIFACT_LASTS_S * self._stream.rate_hz)
             self.change({"event": "stimulation", "until": None if on else until})
         if self._blind is None:
@@ -102,12 +104,12 @@ class _Decoding:
                     {"event": "restart", "resume_at": block.start + start, "why": "the timestamps leapt"}
                 )
             for decision in self._decoder.process(block.samples[start:end]):
-                decided = Decided(decision, float(block.stamps[decision.sample - 1 - block.start]))
+                decided = Decided(decision, block.stamps.item(decision.sample - 1 - block.start))
                 self._send(decided)
                 self._link.report(decided)
-            self._previous_stamp = float(block.raw_stamps[end - 1])
+            self._previous_stamp = block.raw_stamps.item(end - 1)
             if self._pulses:
-                self._send_pulse(Pulse(self._decoder.trusted, float(block.stamps[end - 1])))
+                self._send_pulse(Pulse(self._decoder.trusted, block.stamps.item(end - 1)))
 
     def _send_pulse(self, pulse: Pulse) -> None:
         if (
@@ -119,4 +121,4 @@ class _Decoding:
 
     def _send(self, message: Decided | Pulse) -> None:
         with suppress(OSError):  # the output process stops first
-            self._decisions.send(message)
+            self._decisions.send_bytes(packed(message))

@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import Connection
 from typing import Any
 
 from bci_runtime import clock
@@ -21,7 +21,9 @@ from bci_runtime.output.stage import OutputStage
 from bci_runtime.output.supervisor import EMERGENCY, Mode, Supervisor, Verdict
 from bci_runtime.session import messages as m
 from bci_runtime.session.children import Dismissed, Link
+from bci_runtime.session.decision_pipe import unpacked
 from bci_runtime.session.robot_drive import RobotDrive
+from bci_runtime.session.waiting import Waiter
 
 ENDED = "the session has ended"
 _REPEAT_OFF_S = 0.25
@@ -109,9 +111,9 @@ class _Loop:
         self._commanded_at = -math.inf
 
     def run(self, stop_line: StopLine) -> None:
-        inputs: list[Any] = [stop_line.socket, self._link.control, *filter(None, [self._decoder])]
+        waiter = Waiter([stop_line.socket, self._link.control, *filter(None, [self._decoder])])
         while True:
-            ready = wait(inputs, self._patience_s())
+            ready = waiter.ready(self._patience_s())
             if stop_line.socket in ready and stop_line.called():
                 self._obey(m.Trip(EMERGENCY, "bci stop"))
             if self._link.control in ready:
@@ -168,14 +170,13 @@ class _Loop:
 
     def _hear(self, decoder: Connection) -> m.Decided | None:
         try:
-            message = decoder.recv()
+            message = unpacked(decoder.recv_bytes())
         except (EOFError, OSError):
             raise Dismissed from None
         if isinstance(message, m.Pulse):
             self._supervisor.signal(message.trusted, message.timestamp, clock.now())
             return None
-        decided: m.Decided = message
-        decision = decided.decision
+        decided, decision = message, message.decision
         if isinstance(decision, Pose):  # there is no rest: the joints follow for as long as it is armed
             move, p_move = True, 1.0 if decision.usable else math.nan
         else:
