@@ -60,12 +60,14 @@ def collect_examples(
     signals: Sequence[Signal],
     progress: Progress | None,
     unseen: tuple[int, int, int] = (-1, 0, 0),
+    rest_only: bool = False,
 ) -> Examples:
     """The artifact stages learn nothing from `unseen`: a recording's index, a first and a last sample."""
-    check_markers(recordings, protocol.cues)
+    if not (rest_only and any(recording.events for recording in recordings)):
+        check_markers(recordings, protocol.cues)
     cleaning, notes = fitted_cleaning(protocol, recordings, signals, unseen)
     rate_hz = signals[0].stream.rate_hz
-    window = round(protocol.window_s * rate_hz)
+    window, delay = round(protocol.window_s * rate_hz), round(protocol.cues.delay_s * rate_hz)
     cues: list[tuple[int, Cue]] = []
     measures: list[Array] = []
     rows: list[tuple[int, int, int, int, bool]] = []
@@ -74,10 +76,10 @@ def collect_examples(
     ):
         signal = signals[index]
         own = find_cues(recordings[index].events, signal.sample_at, len(signal.samples), protocol.cues)
-        for end, measure, number in zip(ends, measured, cue_of(ends, own), strict=True):
+        for end, measure, number in zip(ends, measured, cue_of(ends - delay, own), strict=True):
             if number >= 0:
                 first = own[number].start + round(protocol.cues.skip_start_s * rate_hz) + window
-                last = own[number].end - round(protocol.cues.skip_end_s * rate_hz)
+                last = own[number].end + delay - round(protocol.cues.skip_end_s * rate_hz)
                 rows.append((index, end, len(cues) + number, own[number].state, first <= end <= last))
                 measures.append(measure)
         cues += [(index, cue) for cue in own]

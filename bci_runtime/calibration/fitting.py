@@ -16,12 +16,14 @@ from bci_runtime.calibration.inputs import Inputs, Recordings, gather
 from bci_runtime.calibration.joints.dataset import collect_dataset
 from bci_runtime.calibration.joints.fitting import fit_dataset
 from bci_runtime.calibration.joints.settings import JointProtocol
+from bci_runtime.calibration.pool import pool_of
 from bci_runtime.calibration.protocol import AnyProtocol, load_protocol
 from bci_runtime.calibration.recipe import Ingredient, Recipe
 from bci_runtime.calibration.state_fitting import fit_examples
 from bci_runtime.calibration.state_settings import EcogProtocol, ForceProtocol, WalkProtocol
 from bci_runtime.calibration.triggers.fitting import Trials, fit_trigger
 from bci_runtime.calibration.triggers.settings import TriggerProtocol
+from bci_runtime.calibration.warm_start import fit_warm, starting_point
 from bci_runtime.files import PathLike, sha256_of
 from bci_runtime.progress import Progress
 from bci_runtime.recordings.model import Recording
@@ -39,12 +41,19 @@ def fit(
     settings: Mapping[str, Any] | None = None,
     stream: str | None = None,
     subject: str = "",
+    warm_start: AnyCalibration | PathLike | None = None,
     progress: Progress | None = None,
 ) -> AnyCalibration:
     """Fit a preset or a protocol file. One that is not accurate enough comes back with `accepted` false."""
     protocol = load_protocol(protocol, settings, move=move, rest=rest, channels=channels, joints=joints)
+    old = None if warm_start is None else starting_point(warm_start, protocol, subject)
     inputs = gather(protocol, recordings, targets, stream)
-    calibration = replace(_fit(inputs, subject, progress), recipe=_recipe(inputs, stream))
+    fitted = (
+        fit_warm(old, inputs, subject, _origins(inputs.recordings), progress)
+        if old
+        else _fit(inputs, subject, progress)
+    )
+    calibration = replace(fitted, recipe=_recipe(inputs, stream))
     if isinstance(
         calibration.protocol, JointProtocol | EcogProtocol
     ):  # these aligned one trial, not the next
@@ -73,7 +82,9 @@ def _fit(inputs: Inputs, subject: str, progress: Progress | None) -> AnyCalibrat
     examples = collect_examples(protocol, loaded, signals, progress)
     everything = np.ones(len(examples.cue), bool)
     states = fit_examples(protocol, examples, everything, progress, subject, origins)
-    return strides.added_to(states, examples, everything) if strides else states
+    if strides:
+        return strides.added_to(states, examples, everything)
+    return replace(states, pool=pool_of(examples, None, protocol.features))
 
 
 def _recipe(inputs: Inputs, stream: str | None) -> Recipe:

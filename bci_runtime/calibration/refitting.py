@@ -11,6 +11,7 @@ from typing import Any
 from bci_runtime.calibration.archive import AnyCalibration, as_calibration
 from bci_runtime.calibration.fitting import fit
 from bci_runtime.calibration.recipe import Ingredient, size_of
+from bci_runtime.calibration.warm_start import before_its_visit
 from bci_runtime.errors import InputError, listing
 from bci_runtime.files import PathLike, sha256_of
 from bci_runtime.progress import Progress
@@ -55,6 +56,7 @@ def refit(
         targets=[item if isinstance(item, str) else find_recording(item, places) for item in recipe.targets],
         stream=recipe.stream,
         subject=calibration.subject,
+        warm_start=before_its_visit(calibration),
         progress=progress,
     )
     told = (

@@ -8,14 +8,19 @@ from typing import Any, Self
 import numpy as np
 
 from bci_runtime.arrays import Array
-from bci_runtime.calibration.base import BaseCalibration, under
+from bci_runtime.calibration.base import BaseCalibration, Origin, under
+from bci_runtime.calibration.common_settings import CommonSettings
+from bci_runtime.calibration.pool import Pool, trained_on
 from bci_runtime.calibration.state_settings import Protocol, StateProtocol
 from bci_runtime.calibration.verdict import Validation
+from bci_runtime.decoders.contract import State
 from bci_runtime.decoders.models import Model
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.decoders.two_state import Intake, StateDecoder, TwoStateDecoder
 from bci_runtime.dsp.front_end import FrontEnd
 from bci_runtime.dsp.rate_conversion import conversion_delay_s
+from bci_runtime.dsp.recentring import Recentring, centre_of
+from bci_runtime.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,6 +35,11 @@ class StateCalibration(BaseCalibration):
     def values(self) -> tuple[str, ...]:
         """What each decision has besides its state and P(move)."""
         return ()
+
+    @property
+    def heeds_stimulation(self) -> bool:
+        """Whether its decoder must be told when there is any."""
+        return self.protocol.bridge_s > 0
 
     @abstractmethod
     def decoder(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> StateDecoder:
@@ -87,6 +97,9 @@ class Calibration(StateCalibration):
     held_out_rest: Array
     """P(move) in held-out rest cues; with `held_out_move`, what the thresholds were chosen from."""
     held_out_move: Array
+    pool: Pool | None = None
+    earlier: tuple[Origin, ...] = ()
+    """After a warm start, the recordings of the visits before."""
 
     @property
     def rest_and_move(self) -> tuple[Array, Array]:
@@ -94,9 +107,34 @@ class Calibration(StateCalibration):
         return self.held_out_rest, self.held_out_move
 
     def decoder(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> TwoStateDecoder:
+        recentring = self._recentring() if self.protocol.adaptation.enabled else None
         return TwoStateDecoder(
-            self._intake(channels, rate_hz), self.thresholds, self.model, self.protocol.smoothing
+            self._intake(channels, rate_hz), self.thresholds, self.model, self.protocol.smoothing, recentring
         )
+
+    @property
+    def heeds_stimulation(self) -> bool:
+        learns = self.protocol.adaptation.enabled or self.protocol.smoothing.drift_memory > 0
+        return learns or super().heeds_stimulation
+
+    def with_protocol(self, protocol: CommonSettings) -> Self:
+        changed = super().with_protocol(protocol)
+        if changed.protocol.adaptation.enabled and self.pool is None:
+            raise InputError(
+                "This calibration holds no rest to recentre on.",
+                "Make it again with `bci fit`, or do not --adapt.",
+            )
+        return changed
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"earlier_recordings": [asdict(origin) for origin in self.earlier]}
+
+    def _recentring(self) -> Recentring:
+        assert self.pool
+        protocol, channels = self.protocol, len(self.cleaning.outputs)
+        windows = self.pool.only(trained_on(self.pool.labels, State.REST)).unpacked(channels)
+        rest = centre_of(windows.measures, protocol.features)
+        return Recentring(rest, protocol.features, channels, protocol.adaptation.memory_s / protocol.step_s)
 
     def own_arrays(self) -> dict[str, Array]:
         held_out = {"held_out_rest": self.held_out_rest, "held_out_move": self.held_out_move}
@@ -104,6 +142,7 @@ class Calibration(StateCalibration):
             super().own_arrays()
             | held_out
             | {f"model/{name}": array for name, array in self.model.arrays().items()}
+            | {f"pool/{name}": array for name, array in (vars(self.pool) if self.pool else {}).items()}
         )
 
     @classmethod
@@ -111,8 +150,13 @@ class Calibration(StateCalibration):
         return super().own_fields(manifest, arrays) | {
             "model": Model.from_arrays(under("model/", arrays)),
             "validation": Validation(**manifest["scores"]),
+            "pool": Pool.from_arrays(pool) if (pool := under("pool/", arrays)) else None,
+            "earlier": tuple(Origin(**origin) for origin in manifest.get("earlier_recordings", ())),
             **{name: arrays[name] for name in ("held_out_rest", "held_out_move")},
         }
 
     def try_model(self) -> None:
         self.model.log_odds(self._neutral[None])
+        self.with_protocol(self.protocol)
+        if self.pool:
+            self.model.log_odds(self.pool.only(np.arange(1)).unpacked(len(self.cleaning.outputs)).measures)

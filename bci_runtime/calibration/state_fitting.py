@@ -6,9 +6,15 @@ from threadpoolctl import threadpool_limits
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.base import Origin, about_signals
 from bci_runtime.calibration.examples import Examples
+from bci_runtime.calibration.pool import Earlier
 from bci_runtime.calibration.protocol import Protocol
 from bci_runtime.calibration.state_calibration import Calibration
-from bci_runtime.calibration.threshold_choice import choose_thresholds, held_out_p_move, smoothed
+from bci_runtime.calibration.threshold_choice import (
+    choose_thresholds,
+    held_out_p_move,
+    smoothed,
+    with_calibrated_odds,
+)
 from bci_runtime.calibration.training import held_out_log_odds, train
 from bci_runtime.calibration.verdict import validate_method
 from bci_runtime.errors import InputError
@@ -22,23 +28,27 @@ def fit_examples(
     progress: Progress | None = None,
     subject: str = "",
     origins: tuple[Origin, ...] = (),
+    earlier: Earlier | None = None,
 ) -> Calibration:
     """Everything, thresholds included, is settled on the `allowed` windows alone."""
     check_classes(protocol, examples, allowed)
     with threadpool_limits(1):  # threads slow matrices of this size down, and make results vary
-        held_out = held_out_log_odds(protocol, examples, allowed, progress)
-        models = train(protocol, examples, allowed)
+        held_out = held_out_log_odds(protocol, examples, allowed, progress, earlier)
+        models = train(protocol, examples, allowed, earlier)
     accept_at = protocol.validation.accept_at
     validation = max(
         (validate_method(method, examples, log_odds, accept_at) for method, log_odds in held_out.items()),
         key=lambda item: (item.accuracy, item.window_accuracy),
     )
-    decided = smoothed(protocol, held_out[validation.method])
+    model, log_odds, thresholds = models[validation.method], held_out[validation.method], None
+    if protocol.classifier.kind == "ridge":
+        model, log_odds, thresholds = with_calibrated_odds(protocol, examples, model, log_odds)
+    decided = smoothed(protocol, log_odds)
     p_rest, p_move = held_out_p_move(protocol, examples, decided)
     return Calibration(
         protocol=protocol,
-        model=models[validation.method],
-        thresholds=choose_thresholds(protocol, p_rest, p_move),
+        model=model,
+        thresholds=thresholds or choose_thresholds(protocol, p_rest, p_move),
         validation=validation,
         held_out=np.column_stack([decided, examples.state, examples.cue])[np.isfinite(decided)],
         held_out_rest=p_rest,

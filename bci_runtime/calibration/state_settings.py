@@ -29,6 +29,8 @@ class CueSettings(Settings):
     duration_s: float = Field(default=6.0, gt=0)
     skip_start_s: float = Field(default=1.0, ge=0)
     skip_end_s: float = Field(default=0.0, ge=0)
+    delay_s: float = Field(default=0.0, ge=0, le=2)
+    """How long after its cues the brain is taken to follow them, in training."""
     move_text: str = "MOVE"
     rest_text: str = "RELAX"
     variants: Names = ()
@@ -56,8 +58,15 @@ class TrialSettings(Settings):
 
 
 class ClassifierSettings(Settings):
-    kind: Literal["logistic", "lda", "cpca"] = "logistic"
+    kind: Literal["logistic", "lda", "cpca", "ridge"] = "logistic"
     c: float = Field(default=0.03, gt=0)
+    penalty: float = Field(default=12.0, gt=0)
+    """Of ridge regression, on vectors of length 1."""
+
+
+class RecentringSettings(Settings):
+    enabled: bool = False
+    memory_s: float = Field(default=60.0, ge=10, le=3600)
 
 
 class ThresholdSettings(Settings):
@@ -101,11 +110,18 @@ class Protocol(StateProtocol):
     cues: CueSettings = CueSettings()
     classifier: ClassifierSettings = ClassifierSettings()
     smoothing: SmoothingSettings = SmoothingSettings()
+    adaptation: RecentringSettings = RecentringSettings()
 
     @model_validator(mode="after")
     def _cues_hold_a_window(self) -> Self:
         if self.cues.duration_s - self.cues.skip_start_s - self.cues.skip_end_s < self.window_s + self.step_s:
             raise ValueError("cues.duration_s leaves no window once skip_start_s and skip_end_s are dropped")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_recentred(self) -> Self:
+        if self.adaptation.enabled and (self.body_signal or self.features.kind == "potentials"):
+            raise ValueError(f"{self.name} has no adaptation; move-rest, portable and bci-fes do")
         return self
 
     @property

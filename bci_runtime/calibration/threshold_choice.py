@@ -1,14 +1,36 @@
 """The two thresholds, from the distributions of held-out P(move) in rest and in move."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.special import logit
 
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.examples import Examples
 from bci_runtime.calibration.state_settings import Protocol, StateProtocol
-from bci_runtime.decoders.smoothing import Smoother
+from bci_runtime.decoders.models import Linear, Model
+from bci_runtime.decoders.smoothing import Smoother, probability
 from bci_runtime.decoders.thresholds import Thresholds
 
 _HALF_WIDTH_SD = 0.5
+_LEAST_APART, _MOST_APART = 0.3, 2.5  # in standard deviations; beyond, P(move) would only ever be 0 or 1
+_OFF, _ON = -0.9, 0.5  # log-odds, times the root of that distance
+
+
+def with_calibrated_odds(
+    protocol: Protocol, examples: Examples, model: Model, held_out: Array
+) -> tuple[Model, Array, Thresholds]:
+    """A regression's output, scaled so that its held-out averages are the log-odds of two normal classes."""
+    assert isinstance(model.classifier, Linear)
+    plain = protocol.changed({"smoothing.drift_memory": 0, "smoothing.average": "log_odds"})
+    rest, move = held_out_p_move(protocol, examples, logit(smoothed(plain, held_out)))
+    middle, spread = (rest.mean() + move.mean()) / 2, np.sqrt((rest.var() + move.var()) / 2) + 1e-12
+    difference = max(move.mean() - rest.mean(), _LEAST_APART * spread)
+    apart = min(difference / spread, _MOST_APART)
+    gain, fitted = apart**2 / difference, model.classifier
+    scaled = replace(model, classifier=Linear(gain * fitted.weights, np.array(gain * (fitted.bias - middle))))
+    low, high = (round(probability(level * np.sqrt(apart)), 3) for level in (_OFF, _ON))
+    return scaled, gain * (held_out - middle), unless_given(protocol, Thresholds(low, high))
 
 
 def smoothed(protocol: Protocol, log_odds: Array) -> Array:

@@ -4,46 +4,67 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.discriminants import aida, classwise_pca, gaussian_bayes, lda
 from bci_runtime.calibration.examples import Examples
+from bci_runtime.calibration.pool import Earlier, trained_on
 from bci_runtime.calibration.state_settings import ClassifierSettings, Protocol
 from bci_runtime.decoders.models import GaussianBayes, Linear, Model, to_vectors
 from bci_runtime.dsp.tangent import fit_whiteners
+from bci_runtime.dsp.whitening import typical, whitened, whiteners_of
 from bci_runtime.errors import InputError
 from bci_runtime.progress import Progress, track
 
-_REFERENCE_WINDOWS = 200  # neighbouring windows overlap, so more add time but no precision
+_EARLIER_WEIGHT = 0.7  # for each visit back
+_REFERENCE_WINDOWS = 600  # neighbouring windows overlap, so more add time but no precision
 _BLOCK, _THREADS = 32, 4  # windows at a time, to bound the memory of 64-channel covariances
 
 
-def train(protocol: Protocol, examples: Examples, allowed: Array) -> dict[str, Model]:
+def train(
+    protocol: Protocol, examples: Examples, allowed: Array, earlier: Earlier | None = None
+) -> dict[str, Model]:
     """A model for each method that the protocol considers."""
-    rows = np.flatnonzero(allowed & examples.steady)
-    if len(np.unique(examples.state[rows])) < 2:
+    measures, rows = examples.measures, np.flatnonzero(allowed & examples.steady)
+    states, weights = examples.state[rows], np.ones(len(rows))
+    if len(np.unique(states)) < 2:
         raise InputError(
             "Once some cues are held out for testing, only one class is left to train on.",
             "Record more cues, alternating between move and rest.",
         )
-    whiteners = None
-    if protocol.features.kind == "covariance":
-        whiteners = fit_whiteners(examples.measures[rows[:: -(-len(rows) // _REFERENCE_WINDOWS)]])
-    vectors = _vectors(examples, rows, whiteners)
-    classifiers = _classifiers(protocol.classifier, vectors, examples.state[rows])
-    return {method: Model(classifier, whiteners) for method, classifier in classifiers.items()}
+    if earlier:  # recentred anew for each fold, since held-out rest would otherwise be learnt
+        moved, old = (
+            earlier.recentred(measures[rows[states == 0]], protocol.features),
+            trained_on(earlier.labels),
+        )
+        measures = np.concatenate([moved.measures[old], measures[rows]])
+        visits_ago, _, old_states, _ = earlier.labels[old].T
+        rows, states = np.arange(len(measures)), np.concatenate([old_states, states])
+        weights = np.concatenate([_EARLIER_WEIGHT**visits_ago, weights])
+    whiteners, centres = _mapping(protocol, measures[rows[:: -(-len(rows) // _REFERENCE_WINDOWS)]])
+    vectors = _vectors(measures, rows, whiteners, centres)
+    classifiers = (
+        {"ridge regression": _ridge(protocol, vectors, states, weights)}
+        if protocol.classifier.kind == "ridge"
+        else _classifiers(protocol.classifier, vectors, states)
+    )
+    return {method: Model(classifier, whiteners, centres) for method, classifier in classifiers.items()}
 
 
 def held_out_log_odds(
-    protocol: Protocol, examples: Examples, allowed: Array, progress: Progress | None
+    protocol: Protocol,
+    examples: Examples,
+    allowed: Array,
+    progress: Progress | None,
+    earlier: Earlier | None = None,
 ) -> dict[str, Array]:
     """For each method, each window's log-odds from a model that saw nothing of it or its cue."""
     results: dict[str, Array] = {}
     for held_out in track(folds(examples, allowed, protocol.validation.folds), "Cross-validating", progress):
-        models = train(protocol, examples, allowed & examples.apart_from(held_out))
+        models = train(protocol, examples, allowed & examples.apart_from(held_out), earlier)
         for method, model in models.items():
-            vectors = _vectors(examples, np.flatnonzero(held_out), model.whiteners)
+            vectors = _vectors(examples.measures, np.flatnonzero(held_out), model.whiteners, model.centres)
             log_odds = results.setdefault(method, np.full(len(allowed), np.nan))
             log_odds[held_out] = model.classifier.log_odds(vectors)
     return results
@@ -56,13 +77,22 @@ def folds(examples: Examples, allowed: Array, count: int) -> list[Array]:
     return [allowed & np.isin(examples.cue, group) for group in groups]
 
 
-def _vectors(examples: Examples, rows: Array, whiteners: Array | None) -> Array:
-    width = to_vectors(examples.measures[:1], whiteners).shape[1]
+def _mapping(protocol: Protocol, measures: Array) -> tuple[Array | None, Array | None]:
+    if protocol.features.kind != "covariance":
+        return None, None
+    if protocol.classifier.kind != "ridge":
+        return fit_whiteners(measures), None
+    whiteners = whiteners_of(typical(measures))
+    return whiteners, whitened(measures, whiteners).mean(axis=0)
+
+
+def _vectors(measures: Array, rows: Array, whiteners: Array | None, centres: Array | None) -> Array:
+    width = to_vectors(measures[:1], whiteners, centres).shape[1]
     vectors = np.empty((len(rows), width))
 
     def fill(start: int) -> None:
         block = slice(start, start + _BLOCK)
-        vectors[block] = to_vectors(examples.measures[rows[block]], whiteners)
+        vectors[block] = to_vectors(measures[rows[block]], whiteners, centres)
 
     # Windows are independent, so unlike BLAS's own threads these change no result.
     with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as pool:
@@ -83,3 +113,18 @@ def _classifiers(
         name: gaussian_bayes(vectors, states, [basis @ method(inside, states) for basis, inside in reduced])
         for name, method in (("class-wise PCA and LDA", lda), ("class-wise PCA and AIDA", aida))
     }
+
+
+def _ridge(protocol: Protocol, vectors: Array, states: Array, weights: Array) -> Linear:
+    """Its output is not log-odds until `with_calibrated_odds`. It overwrites `vectors`."""
+    if protocol.features.kind == "covariance":
+        # A wider band holds more independent samples, so its covariance is less noisy and is shrunk less.
+        widths_hz = np.ptp(protocol.features.bands_hz, axis=1)
+        scale = np.repeat(widths_hz, vectors.shape[1] // len(widths_hz)) / widths_hz.sum()
+    else:
+        scale = 1 / (vectors.shape[1] * vectors.var(axis=0) + 1e-30)
+    vectors *= np.sqrt(scale)
+    balanced = weights * weights.sum() / (2 * np.bincount(states, weights)[states])
+    ridge = Ridge(protocol.classifier.penalty, solver="lsqr", tol=1e-6, copy_X=False)
+    ridge.fit(vectors, 2.0 * states - 1, balanced)
+    return Linear(ridge.coef_ * np.sqrt(scale), np.array(ridge.intercept_))

@@ -18,6 +18,7 @@ def command(
         Path | None,
         Option(metavar="FILE.bci", help="By default in calibrations/. The recording goes beside it."),
     ] = None,
+    warm_start: o.WarmStart = None,
     channels: o.Channels = None,
     task: Annotated[
         str | None, Option(metavar="KIND", help="For joints: treadmill, sit-stand or start-stop.")
@@ -43,6 +44,7 @@ def command(
     from bci_runtime.acquisition.intake import SourceOptions
     from bci_runtime.calibration.fitting import fit
     from bci_runtime.calibration.protocol import MOVE, REST, Protocol, check_suits, with_own_cues
+    from bci_runtime.calibration.warm_start import CUES, starting_point
     from bci_runtime.cli.showing import showing
     from bci_runtime.console.results import show_calibration
     from bci_runtime.console.terminal import progress_bars, say
@@ -53,12 +55,22 @@ def command(
         o.protocol_from(protocol, settings, None, None, channels, thresholds, joints, sync)
     )
     check_suits(loaded, ["targets"] * bool(targets))
+    old = starting_point(warm_start, loaded, subject) if warm_start else None
+    if old:  # the user's --set goes on top
+        loaded = with_own_cues(
+            o.protocol_from(protocol, [f"cues.count={CUES}", *settings], None, None, channels, thresholds)
+        )
     out = out or Path(f"{dated_path(Path('calibrations'), subject, ['.bci', '.xdf'])}.bci")
     check_writable(out, overwrite)
     if (path := out.with_suffix(".xdf")) == out:
         raise InputError(f"{out} is the name that the recording needs.", "End --out with .bci.")
     recording = CuedRecording(
-        loaded, SourceOptions.of(sources, labels, unit, wait, rename or ()), path, overwrite, bool(targets)
+        loaded,
+        SourceOptions.of(sources, labels, unit, wait, rename or ()),
+        path,
+        overwrite,
+        bool(targets),
+        old,
     )
     with showing(console, no_report, overwrite) as shown:
         shown.watch(recording, headless, cued=True)
@@ -69,6 +81,7 @@ def command(
             *cues,
             ("--subject", subject),
             ("--out", str(out)),
+            ("--warm-start", warm_start and str(warm_start)),
             ("--channels", channels),
             ("--targets", targets),
             ("--joints", joints),
@@ -97,6 +110,7 @@ def command(
                     targets=targets or (),
                     stream=recording.stream.name,
                     subject=subject,
+                    warm_start=old,
                     progress=progress,
                 )
             calibration.save(out, overwrite=overwrite)

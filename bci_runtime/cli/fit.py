@@ -29,6 +29,7 @@ def command(
     labels: o.Labels = "",
     rename: o.Map = None,
     subject: Annotated[str, Option(metavar="ID", help="The participant's code.")] = "",
+    warm_start: o.WarmStart = None,
     no_report: o.NoReport = False,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
@@ -47,7 +48,13 @@ def command(
         from bci_runtime.calibration.fitting import fit
 
         calibration = fit(
-            loaded, read, targets=targets or (), stream=stream, subject=subject, progress=progress
+            loaded,
+            read,
+            targets=targets or (),
+            stream=stream,
+            subject=subject,
+            warm_start=warm_start,
+            progress=progress,
         )
     calibration.save(out, overwrite=overwrite)
     if not json:

@@ -76,7 +76,13 @@ Sync = Annotated[
     str | None,
     Option("--sync", metavar="NAME[,NAME]", help="Align by these pulses, in the signal and in the targets."),
 ]
-Adapt = Annotated[bool, Option("--adapt", help="Refit a joint decoder to the measured joints as it runs.")]
+Adapt = Annotated[
+    bool, Option("--adapt", help="Keep recentring on rest, or refitting to the measured joints.")
+]
+WarmStart = Annotated[
+    Path | None,
+    Option(metavar="OLD.bci", help="Build on this person's earlier calibration, with far fewer cues."),
+]
 StreamName = Annotated[
     str | None, Option("--stream", metavar="NAME", help="Which signal of a file with several.")
 ]
@@ -105,6 +111,7 @@ _LIVE_SETTINGS = (
     "screen.",
     "output.",
     "smoothing.",
+    "adaptation.",
     "validation.max_lag_s",
     "trigger.",
     "onset.",

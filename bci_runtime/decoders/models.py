@@ -1,5 +1,6 @@
 """Fitted models: plain arrays that turn measurements into the log-odds of move against rest."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.dsp.tangent import tangent_vectors
+from bci_runtime.dsp.whitening import directions
+
+_MAPPING = ("whiteners", "centres")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,22 +36,23 @@ class GaussianBayes:
     variances: Array
 
     def log_odds(self, vectors: Array) -> Array:
-        projected = self._before_the_turn(vectors @ self.projections)
-        rest, move = (
-            -0.5 * ((projected - mean) ** 2 / variance + np.log(variance))
-            for mean, variance in zip(self.means, self.variances, strict=True)
+        # On the one or two numbers of a live decision, NumPy would take ten times as long.
+        rows, classes = (
+            (vectors @ self.projections).tolist(),
+            [*self.means.tolist(), *self.variances.tolist()],
         )
-        each = move - rest
-        return np.take_along_axis(each, np.abs(each).argmax(axis=1)[:, None], axis=1)[:, 0]
+        return np.array([max(map(_log_odds, row, *classes), key=abs) for row in rows])
 
-    def _before_the_turn(self, projected: Array) -> Array:
-        """Unequal variances make the log-odds a parabola. Stop at its vertex: beyond it, an artifact
-        far out on the side of rest would count as movement."""
-        curvature = 1 / self.variances[0] - 1 / self.variances[1]
-        slope = self.means[1] / self.variances[1] - self.means[0] / self.variances[0]
-        turned = (curvature * projected + slope) * (self.means[1] - self.means[0]) < 0
-        vertex = np.divide(-slope, curvature, out=np.zeros_like(slope), where=curvature != 0)
-        return np.where(turned, vertex, projected)
+
+def _log_odds(value: float, rest: float, move: float, rest_variance: float, move_variance: float) -> float:
+    """Unequal variances make it a parabola. Stop at its vertex: beyond it, an artifact far out on the
+    side of rest would count as movement."""
+    curvature, slope = 1 / rest_variance - 1 / move_variance, move / move_variance - rest / rest_variance
+    if curvature and (curvature * value + slope) * (move - rest) < 0:
+        value = -slope / curvature
+    from_rest, from_move = value - rest, value - move
+    distances = from_rest * from_rest / rest_variance - from_move * from_move / move_variance
+    return (distances + math.log(rest_variance) - math.log(move_variance)) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,18 +60,24 @@ class Model:
     classifier: Linear | GaussianBayes
     whiteners: Array | None = None
     """Present if the measurements are covariance matrices."""
+    centres: Array | None = None
+    """Present if those are taken as directions, and not to the tangent space."""
 
     def log_odds(self, measures: Array) -> Array:
-        return self.classifier.log_odds(to_vectors(measures, self.whiteners))
+        return self.classifier.log_odds(to_vectors(measures, self.whiteners, self.centres))
 
     def arrays(self) -> dict[str, Array]:
-        return vars(self.classifier) | ({} if self.whiteners is None else {"whiteners": self.whiteners})
+        return vars(self.classifier) | {n: a for n in _MAPPING if (a := getattr(self, n)) is not None}
 
     @staticmethod
     def from_arrays(arrays: Mapping[str, Array]) -> "Model":
-        own = {name: array for name, array in arrays.items() if name != "whiteners"}
-        return Model(Linear(**own) if "weights" in own else GaussianBayes(**own), arrays.get("whiteners"))
+        own = {name: array for name, array in arrays.items() if name not in _MAPPING}
+        return Model(Linear(**own) if "weights" in own else GaussianBayes(**own), *map(arrays.get, _MAPPING))
 
 
-def to_vectors(measures: Array, whiteners: Array | None) -> Array:
-    return measures if whiteners is None else tangent_vectors(measures, whiteners)
+def to_vectors(measures: Array, whiteners: Array | None, centres: Array | None = None) -> Array:
+    if whiteners is None:
+        return measures
+    return (
+        tangent_vectors(measures, whiteners) if centres is None else directions(measures, whiteners, centres)
+    )

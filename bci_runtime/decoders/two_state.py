@@ -13,6 +13,7 @@ from bci_runtime.decoders.models import Model
 from bci_runtime.decoders.smoothing import Smoother, SmoothingSettings
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.dsp.front_end import FrontEnd, Tick
+from bci_runtime.dsp.recentring import Recentring
 from bci_runtime.dsp.suppression import Suppression
 
 
@@ -80,15 +81,33 @@ class StateDecoder(ABC):
 
 class TwoStateDecoder(StateDecoder):
     def __init__(
-        self, intake: Intake, thresholds: Thresholds, model: Model, smoothing: SmoothingSettings
+        self,
+        intake: Intake,
+        thresholds: Thresholds,
+        model: Model,
+        smoothing: SmoothingSettings,
+        recentring: Recentring | None = None,
     ) -> None:
         super().__init__(intake, thresholds)
         self._model, self._smoother = model, Smoother(smoothing)
+        self._recentring = recentring
+
+    def process(self, chunk: Array) -> list[Decision]:
+        if self._recentring:
+            self._recentring.catch_up()
+        return super().process(chunk)
 
     def _decide(self, tick: Tick) -> Decision:
-        log_odds = math.nan if tick.measure is None else float(self._model.log_odds(tick.measure[None])[0])
-        p_move = self._smoother.push(log_odds)
-        return Decision(tick.seq, tick.sample, self._advance(tick.sample, p_move), p_move)
+        measure, log_odds = tick.measure, math.nan
+        unstimulated = tick.sample >= self._front_end.stimulated_until + self._front_end.settling
+        if measure is not None:
+            recentred = self._recentring.apply(measure) if self._recentring else measure
+            log_odds = float(self._model.log_odds(recentred[None])[0])
+        p_move = self._smoother.push(log_odds, learn=unstimulated)
+        state = self._advance(tick.sample, p_move)
+        if self._recentring and measure is not None and unstimulated and state is State.REST:
+            self._recentring.learn(measure)
+        return Decision(tick.seq, tick.sample, state, p_move)
 
     def _forget(self) -> None:
         self._smoother.reset()

@@ -26,9 +26,13 @@ def fit_whiteners(covariances: Array) -> Array:
 def tangent_vectors(covariances: Array, whiteners: Array) -> Array:
     """log(W C W) of (windows, bands, channels, channels), as one vector per window with the same norm."""
     logs = map_eigenvalues(whiteners @ covariances @ whiteners, np.log)
-    entries, weights = _upper_triangle(logs.shape[-1])
-    vectors: Array = logs.reshape(*logs.shape[:2], -1).take(entries, axis=-1) * weights
-    return vectors.reshape(len(logs), -1)
+    return upper_triangles(logs).reshape(len(logs), -1)
+
+
+def upper_triangles(matrices: Array) -> Array:
+    """Symmetric matrices as vectors of the same norm."""
+    entries, weights = _upper_triangle(matrices.shape[-1])
+    return np.asarray(matrices.reshape(*matrices.shape[:-2], -1).take(entries, axis=-1) * weights)
 
 
 @cache

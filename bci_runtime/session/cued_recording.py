@@ -12,9 +12,11 @@ from bci_runtime.calibration.joints.targets import target_names
 from bci_runtime.calibration.protocol import AnyProtocol
 from bci_runtime.calibration.settling import within_the_rate
 from bci_runtime.calibration.signals import choose_channels
+from bci_runtime.calibration.state_calibration import Calibration
 from bci_runtime.calibration.state_settings import ForceProtocol, StateProtocol, WalkProtocol
 from bci_runtime.calibration.triggers.onsets import find_muscle
 from bci_runtime.calibration.triggers.settings import IntentionProtocol, TriggerProtocol
+from bci_runtime.calibration.warm_start import common_channels
 from bci_runtime.dsp.front_end import FrontEnd
 from bci_runtime.errors import InputError
 from bci_runtime.files import check_writable
@@ -31,6 +33,7 @@ class CuedRecording(Capture):
         path: Path,
         overwrite: bool,
         joints_elsewhere: bool = False,
+        warm_start: Calibration | None = None,
     ) -> None:
         """With `joints_elsewhere`, another program records the kinematics."""
         check_writable(path, overwrite)
@@ -43,7 +46,7 @@ class CuedRecording(Capture):
             )
         super().__init__(options, calibration_plan(protocol))
         self._protocol, self._path, self._overwrite = protocol, path, overwrite
-        self._joints_elsewhere = joints_elsewhere
+        self._joints_elsewhere, self._warm_start = joints_elsewhere, warm_start
 
     @property
     def protocol(self) -> AnyProtocol:
@@ -59,6 +62,8 @@ class CuedRecording(Capture):
         signals = [(index, stream) for index, stream in enumerate(self.streams) if not stream.is_markers]
         index, stream = max(signals, key=lambda item: self._protocol.prefers(item[1]))
         channels = choose_channels(self._protocol, stream, f"The signal '{stream.name}'")
+        if self._warm_start:
+            common_channels(self._warm_start, self._protocol, channels)
         if stream.kind.upper() != "EMG":
             self._protocol.artifacts.helper_channels(stream.channels, f"The signal '{stream.name}'")
         if isinstance(self._protocol, StateProtocol):

@@ -14,7 +14,7 @@ def test_a_file_changes_only_what_it_names():
     protocol = load_protocol(EXAMPLE)
     assert (protocol.cues.count, protocol.cues.skip_start_s, protocol.features.kind) == (
         40,
-        0.25,
+        0.75,
         "covariance",
     )
     assert protocol.min_channels == 0
@@ -66,7 +66,7 @@ def test_overrides_are_typed_as_a_shell_user_types_them():
         ({"step_s": -1}, "'step_s' cannot be -1"),
         ({"step_s": float("nan")}, "'step_s' cannot be nan"),
         ({"step_s": True}, "'step_s' cannot be True"),
-        ({"classifier.kind": "svm"}, "'logistic', 'lda' or 'cpca'"),
+        ({"classifier.kind": "svm"}, "'logistic', 'lda', 'cpca' or 'ridge'"),
         ({"thresholds": {"rest_below": 0.8, "move_above": 0.2}}, "must not be higher"),
         ({"cues.move": "T0", "cues.rest": "T0"}, "T0 cannot be both"),
         ({"cues.duration_s": 1}, "leaves no window"),

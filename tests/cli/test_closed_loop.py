@@ -51,7 +51,7 @@ def test_real_eeg_goes_over_lsl_and_the_led_follows_the_hand(real_data, bci, sta
     raw, streams = mne.io.read_raw(third, verbose="error"), xdf_streams(tmp_path / "session/recording.xdf")
     np.testing.assert_allclose(streams[name]["time_series"], raw.get_data(units="uV").T, atol=1e-3)
     assert [row[0] for row in streams[f"{name}-markers"]["time_series"]] == list(raw.annotations.description)
-    assert "all 496 decisions match" in bci("verify", "session").stdout
+    assert "all 497 decisions match" in bci("verify", "session").stdout
 
     # The LED did what it was told, and what it was told follows the hand within 2 s.
     # Random posteriors reach 0.2 on this recording once in a hundred runs.

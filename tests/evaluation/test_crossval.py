@@ -27,7 +27,10 @@ def shuffled(recording, rng):
 @pytest.mark.timeout(600)
 def test_move_rest_reaches_its_target_on_twelve_people(real_data):
     each = [evaluate("move-rest", runs_of(real_data, subject), **MARKERS).mean for subject in range(1, 13)]
-    assert np.mean([scores.r_best_lag for scores in each]) >= 0.54
+    assert np.mean([scores.r_best_lag for scores in each]) >= 0.60
+    # pyRiemann's tangent space, in scripts/score_presets.py: 1.76 s and 2.9 a minute.
+    assert np.mean([scores.best_lag_s for scores in each]) < 1.5
+    assert np.mean([scores.false_activations_per_min for scores in each]) < 2.9
 
 
 @pytest.mark.parametrize("preset", preset_names(Protocol))

@@ -1,0 +1,93 @@
+"""The training windows that a calibration keeps, so that a later visit can start from them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.examples import Examples
+from bci_runtime.decoders.contract import State
+from bci_runtime.dsp.features import FeatureSettings
+from bci_runtime.dsp.recentring import Transport, centre_of
+
+_MOST_WINDOWS, _MOST_VALUES = 2400, 4_000_000  # 10 min, and 8 MB
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Each array has one row per window, oldest first."""
+
+    packed: Array
+    """A covariance is the lower triangle of its Cholesky factor, whose rounding keeps it positive."""
+    scale: Array
+    labels: Array
+    """How many visits ago; the cue's number; 1 for move; 1 if it is trained on."""
+
+    @classmethod
+    def of(cls, measures: Array, labels: Array) -> Self:
+        """Of the newest windows."""
+        size, matrices = measures.shape[-1], measures.ndim > 2
+        kept = min(_MOST_WINDOWS, _MOST_VALUES * (1 + matrices) // measures[0].size)
+        measures, labels = measures[-kept:], labels[-kept:].astype(np.int32)
+        if not matrices:
+            return cls(measures.astype(np.float32), np.ones(len(measures)), labels)
+        rows, columns = np.tril_indices(size)
+        packed, scale = np.empty((*measures.shape[:2], len(rows)), np.float16), np.empty(len(measures))
+        for index, bands in enumerate(measures):
+            factor = np.linalg.cholesky(bands + 1e-9 * bands.max() * np.eye(size))[:, rows, columns]
+            scale[index] = np.abs(factor).max()
+            packed[index] = factor / scale[index]
+        return cls(packed, scale, labels)
+
+    def unpacked(self, channels: int, columns: Sequence[int] | None = None) -> "Earlier":
+        """With these `columns` of its channels."""
+        kept = list(range(channels) if columns is None else columns)
+        if self.packed.ndim == 2:
+            chosen = self.packed.reshape(len(self.packed), -1, channels)[..., kept]
+            return Earlier(chosen.reshape(len(chosen), -1).astype(float), self.labels)
+        factors = np.zeros((*self.packed.shape[:2], channels, channels))
+        factors[..., *np.tril_indices(channels)] = self.packed * self.scale[:, None, None]
+        return Earlier(factors[:, :, kept] @ factors[:, :, kept].mT, self.labels)
+
+    def only(self, rows: Array) -> Self:
+        return replace(self, **{name: array[rows] for name, array in vars(self).items()})
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
+        pool = cls(**arrays)
+        if pool.labels.shape != (len(pool.packed), 4) or pool.scale.shape != (len(pool.packed),):
+            raise ValueError("its training windows do not match their labels")
+        return pool
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """A pool, ready to train on."""
+
+    measures: Array
+    labels: Array
+
+    def recentred(self, rest: Array, features: FeatureSettings) -> "Earlier":
+        """As if its rest had been these measurements."""
+        source = centre_of(self.measures[trained_on(self.labels, State.REST)], features)
+        return replace(
+            self, measures=Transport(source, centre_of(rest, features), features).apply(self.measures)
+        )
+
+
+def trained_on(labels: Array, state: State | None = None) -> Array:
+    _, _, states, steady = labels.T
+    return np.flatnonzero(steady & (state is None or states == state))
+
+
+def pool_of(examples: Examples, earlier: Earlier | None, features: FeatureSettings) -> Pool:
+    labels = np.column_stack([0 * examples.cue, examples.cue, examples.state, examples.steady])
+    if earlier is None:
+        return Pool.of(examples.measures, labels)
+    moved = earlier.recentred(examples.measures[examples.steady & (examples.state == 0)], features)
+    labels[:, 1] += moved.labels[:, 1].max() + 1
+    return Pool.of(
+        np.concatenate([moved.measures, examples.measures]), np.concatenate([moved.labels, labels])
+    )

@@ -1,0 +1,133 @@
+"""Starting from an earlier visit's calibration: its windows are recentred on today's rest, and pooled."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bci_runtime.calibration.archive import AnyCalibration, Calibration, as_calibration
+from bci_runtime.calibration.base import Origin
+from bci_runtime.calibration.examples import collect_examples
+from bci_runtime.calibration.inputs import Inputs
+from bci_runtime.calibration.pool import Pool, pool_of
+from bci_runtime.calibration.protocol import BREAK, END, AnyProtocol, Protocol
+from bci_runtime.calibration.signals import shared_channels
+from bci_runtime.calibration.state_fitting import fit_examples
+from bci_runtime.errors import InputError, listing
+from bci_runtime.files import PathLike
+from bci_runtime.progress import Progress
+from bci_runtime.recordings.channels import bind_channels, present
+
+CUES = 16
+"""What `bci calibrate` shows. Two of them can be wrong in a calibration that is accepted."""
+_LEAST_REST_S = 15
+_ANEW = "Or calibrate without --warm-start."
+
+
+def starting_point(given: AnyCalibration | PathLike, protocol: AnyProtocol, subject: str) -> Calibration:
+    """Raises whatever can be known before the participant's effort."""
+    old = as_calibration(given)
+    if type(protocol) is not Protocol or protocol.features.kind == "potentials":
+        raise InputError(
+            f"{protocol.name} has no warm start.", "move-rest, portable and bci-fes do. Leave it out."
+        )
+    if type(old) is not Calibration or old.pool is None:
+        raise InputError(
+            f"The earlier {old.protocol.name} calibration holds no move and rest windows to start from.",
+            f"Make it again from its recordings with `bci fit {protocol.name}`. {_ANEW}",
+        )
+    if differing := [
+        n for n in ("features", "window_s", "step_s") if getattr(protocol, n) != getattr(old.protocol, n)
+    ]:
+        raise InputError(
+            f"The earlier calibration, of {old.protocol.name}, differs in {listing(differing)}.",
+            f"Use the protocol and the --set that it was made with. {_ANEW}",
+        )
+    if subject and old.subject and subject.casefold() != old.subject.casefold():
+        raise InputError(
+            f"The earlier calibration is of {old.subject}, not {subject}.", f"Give {subject}'s own. {_ANEW}"
+        )
+    return old
+
+
+def common_channels(old: Calibration, protocol: AnyProtocol, channels: Sequence[str]) -> list[str]:
+    shared = list(present(channels, old.cleaning.outputs))
+    if 2 * len(shared) < len(old.cleaning.outputs) or len(shared) < protocol.min_channels:
+        raise InputError(
+            f"Only {len(shared)} of the earlier calibration's channels are in use.",
+            f"It has {listing(old.cleaning.outputs)}. Use the same cap, or --map OLD=NEW. {_ANEW}",
+        )
+    return shared
+
+
+def fit_warm(
+    old: Calibration, inputs: Inputs, subject: str, origins: tuple[Origin, ...], progress: Progress | None
+) -> Calibration:
+    protocol, recordings, signals = inputs.protocol, inputs.recordings, inputs.signals
+    assert isinstance(protocol, Protocol)
+    assert old.pool
+    before = (*old.earlier, *old.recordings)
+    if again := [new.name for new in origins if new.sha256 and new.sha256 in {o.sha256 for o in before}]:
+        raise InputError(
+            f"The earlier calibration was trained on {listing(again)} already.",
+            "Give new recordings only: these would be tested on themselves, and score too well.",
+        )
+    channels, notes = shared_channels(protocol, recordings, signals)[0], []
+    if (shared := common_channels(old, protocol, channels)) != channels:
+        protocol = protocol.changed({"channels": shared})
+        unused = listing(name for name in channels if name not in shared)
+        notes.append(f"Left out because the earlier calibration lacks them: {unused}.")
+    # Any other marker might be a move cue that the user forgot to name.
+    labels = {event.label for recording in recordings for event in recording.events}
+    rest_only = labels <= {*protocol.cues.rest, *protocol.cues.ignore, BREAK, END}
+    examples = collect_examples(protocol, recordings, signals, progress, rest_only=rest_only)
+    rest = examples.measures[examples.steady & (examples.state == 0)]
+    if (rest_s := len(rest) * protocol.step_s) < _LEAST_REST_S:
+        raise InputError(
+            f"A warm start needs {_LEAST_REST_S} s of usable rest, and there are {rest_s:g}.",
+            "Record a minute of cues, or half a minute of rest.",
+        )
+    columns = bind_channels(examples.cleaning.outputs, old.cleaning.outputs, "The earlier calibration", _ANEW)
+    earlier = old.pool.unpacked(len(old.cleaning.outputs), columns)
+    earlier = replace(earlier, labels=earlier.labels + np.array([1, 0, 0, 0]))
+    told = f"Warm start with {len(earlier.labels) * protocol.step_s / 60:.1f} min from earlier visits. "
+    if rest_only:
+        moved = earlier.recentred(rest, protocol.features)
+        _, cue, state, steady = moved.labels.T
+        end = examples.window + np.arange(len(cue)) * round(protocol.step_s * signals[0].stream.rate_hz)
+        examples = replace(
+            examples,
+            measures=moved.measures,
+            recording=0 * cue,
+            end=end,
+            cue=cue,
+            state=state,
+            steady=steady > 0,
+        )
+        pool = Pool.of(moved.measures, moved.labels)
+        told += (
+            "There was only rest to recentre on, so the scores are those of the earlier cues, not of today."
+        )
+    else:
+        pool = pool_of(examples, earlier, protocol.features)
+        told += "The scores are of the new cues alone."
+    everything, subject = np.ones(len(examples.cue), bool), subject or old.subject
+    new = fit_examples(
+        protocol, examples, everything, progress, subject, origins, None if rest_only else earlier
+    )
+    if old.simulated and not new.simulated:
+        told += " The earlier data is simulated."
+    simulated = new.simulated or old.simulated
+    return replace(new, pool=pool, earlier=before, simulated=simulated, notes=(*new.notes, *notes, told))
+
+
+def before_its_visit(calibration: AnyCalibration) -> Calibration | None:
+    """A starting point that gives it again, if it had a warm start."""
+    if not (isinstance(calibration, Calibration) and calibration.pool and calibration.earlier):
+        return None
+    pool = calibration.pool.only(calibration.pool.labels[:, 0] > 0)
+    if not len(pool.labels):  # its own windows filled the pool
+        return None
+    return replace(
+        calibration, pool=replace(pool, labels=pool.labels - np.array([1, 0, 0, 0])), recordings=()
+    )
