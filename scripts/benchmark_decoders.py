@@ -16,7 +16,7 @@ from uuid import uuid4
 import numpy as np
 import psutil
 from benchmark import cost
-from load import BCI
+from load import BCI, shares_of_a_core
 
 from bci_runtime import clock, fit, read_recording
 from bci_runtime.acquisition.lsl_config import keep_lsl_local
@@ -43,7 +43,7 @@ def send(signal: Signal, source_id: str, done: threading.Event) -> None:
         outlet.push_chunk(signal.samples[first : first + CHUNK], clock.now())
 
 
-def shares_of_a_core(preset: str, folder: Path) -> list[float]:
+def live_cost(preset: str, folder: Path) -> list[float]:
     """Of each of a live session's processes, with recording on; the sender is not counted."""
     protocol, path = load_protocol(preset, CUES[preset]), folder / f"{preset}.xdf"
     simulate_calibration(protocol, person_settings(f"{preset},channels=128,seed=0"), path)
@@ -68,10 +68,7 @@ def shares_of_a_core(preset: str, folder: Path) -> list[float]:
     while not (out / "recording.xdf").exists() and session.poll() is None:
         time.sleep(0.1)
     time.sleep(SETTLE_S)
-    members = [session, *session.children(recursive=True)]
-    before = [sum(member.cpu_times()[:2]) for member in members]
-    time.sleep(MEASURE_S)
-    used = [sum(member.cpu_times()[:2]) - was for member, was in zip(members, before, strict=True)]
+    shares = shares_of_a_core(session, lambda: time.sleep(MEASURE_S))
     session.terminate()
     failed = session.wait()
     done.set()
@@ -79,14 +76,14 @@ def shares_of_a_core(preset: str, folder: Path) -> list[float]:
     quiet.close()
     if failed:
         sys.exit((folder / "log").read_text())
-    return [seconds / MEASURE_S for seconds in used]
+    return shares
 
 
 def main() -> None:
     keep_lsl_local()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        shares = {preset: shares_of_a_core(preset, folder) for preset in CUES}
+        shares = {preset: live_cost(preset, folder) for preset in CUES}
         simulate_calibration(
             load_protocol("intention"), person_settings("self-paced,seed=0"), folder / "i.xdf"
         )

@@ -26,7 +26,7 @@ from bci_runtime.acquisition.lsl_config import keep_lsl_local
 from bci_runtime.console.terminal import say, show_table
 
 PEERS = {"floor": "floor", "plain loop": "plain", "MNE-LSL": "with_mne_lsl", "ezmsg": "with_ezmsg"}
-OURS, DEFAULT = "bci-runtime", "bci-runtime, move-rest"
+OURS, DEFAULT = "bci-runtime", "move-rest"
 WARM_UP, PATIENCE_S = 8, 60.0
 CONNECTING_S = 2.0  # a peer that missed the first samples would decide in the middle of a chunk
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -64,7 +64,7 @@ def one_round(command: Command, decisions: int) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--rounds", type=int, default=5, help="default: 5")
-    parser.add_argument("--decisions", type=int, default=50, help="in each round; default: 50")
+    parser.add_argument("--decisions", type=int, default=40, help="in each round; default: 40")
     asked = parser.parse_args()
     keep_lsl_local()
     say(MACHINE)

@@ -5,7 +5,7 @@ import platform
 import socket
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -69,6 +69,15 @@ def sending(stream: Stream = STREAM, after_s: float = 0.0) -> Iterator[str]:
     finally:
         done.set()
         sender.join()
+
+
+def shares_of_a_core(session: psutil.Process, wait: Callable[[], object]) -> list[float]:
+    """Of each of its processes, while `wait` runs."""
+    members, start = [session, *session.children(recursive=True)], clock.now()
+    before = [sum(member.cpu_times()[:2]) for member in members]
+    wait()
+    used = [sum(member.cpu_times()[:2]) - was for member, was in zip(members, before, strict=True)]
+    return [seconds / (clock.now() - start) for seconds in used]
 
 
 class Listener:

@@ -1,12 +1,13 @@
-"""Leave-one-run-out scores of every preset on PhysioNet's EEG Motor Movement/Imagery Dataset.
+"""Leave-one-run-out scores of every preset, and of pyRiemann, on PhysioNet's motor recordings.
 
     python scripts/score_presets.py FOLDER
 
-FOLDER holds S001R03.edf and so on, at any depth. Runs 3, 7 and 11 are real movements of either fist.
+Runs 3, 7 and 11 are real movements of either fist.
 """
 
-import argparse
-from pathlib import Path
+from physionet import MARKERS, argument_parser, find_runs
+from reference_tangent import leave_one_run_out
+from threadpoolctl import threadpool_limits
 
 from bci_runtime import evaluate, read_recording
 from bci_runtime.calibration.protocol import Protocol, preset_names
@@ -14,31 +15,30 @@ from bci_runtime.console.results import show_scores
 from bci_runtime.console.terminal import progress_bars, say, show_table
 from bci_runtime.evaluation.scores import Scores, mean_scores
 from bci_runtime.progress import track
+from bci_runtime.settings import parse_overrides
 
-RUNS = (3, 7, 11)
+REFERENCE = "pyRiemann"
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--subjects", type=int, nargs="+", default=range(1, 13), help="default: 1 to 12")
+    parser = argument_parser(__doc__)
+    parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE", help="change the presets")
     parser.add_argument(
         "--presets", nargs="+", default=preset_names(Protocol), choices=preset_names(Protocol)
     )
     arguments = parser.parse_args()
-    files = {path.name: path for path in arguments.folder.rglob("S*.edf")}
-    names = {f"S{number:03}": [f"S{number:03}R{run:02}.edf" for run in RUNS] for number in arguments.subjects}
-    if missing := [name for runs in names.values() for name in runs if name not in files]:
-        parser.error(f"{arguments.folder} lacks {missing[0]}. The README says how to download the files.")
+    files = find_runs(arguments.folder, arguments.subjects)
+    names = [f"S{number:03}" for number in files]
 
-    scores: dict[str, list[Scores]] = {preset: [] for preset in arguments.presets}
-    with progress_bars() as progress:
-        for subject in track(list(names), "People", progress):
-            recordings = [read_recording(files[name]) for name in names[subject]]
-            for preset, results in scores.items():
-                mean = evaluate(preset, recordings, move="T1,T2", rest="T0").mean
+    scores: dict[str, list[Scores]] = {name: [] for name in (*arguments.presets, REFERENCE)}
+    with progress_bars() as progress, threadpool_limits(1):
+        for paths in track(list(files.values()), "People", progress):
+            recordings = [read_recording(path) for path in paths]
+            scores[REFERENCE].append(leave_one_run_out(recordings))
+            for preset in arguments.presets:
+                mean = evaluate(preset, recordings, settings=MARKERS | parse_overrides(arguments.set)).mean
                 assert isinstance(mean, Scores)
-                results.append(mean)
+                scores[preset].append(mean)
 
     means = {preset: mean_scores(results) for preset, results in scores.items()}
     say("Correlation at the best lag, leaving one run out\n", "bold")
