@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from bci_runtime.analysis.running import analyze
     from bci_runtime.calibration.archive import load_calibration
     from bci_runtime.calibration.cleaned import clean
     from bci_runtime.calibration.fitting import fit
@@ -25,6 +26,7 @@ __all__ = [
     "BciError",
     "InputError",
     "Session",
+    "analyze",
     "clean",
     "decode",
     "evaluate",
@@ -41,6 +43,7 @@ _HOMES = {
     "BciError": "errors",
     "InputError": "errors",
     "Session": "session.live",
+    "analyze": "analysis.running",
     "clean": "calibration.cleaned",
     "decode": "evaluation.offline",
     "evaluate": "evaluation.crossval",

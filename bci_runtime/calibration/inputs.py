@@ -32,7 +32,7 @@ class Inputs:
 
 def gather(protocol: AnyProtocol, recordings: Recordings, targets: Recordings, stream: str | None) -> Inputs:
     check_suits(protocol, ["targets"] * bool(targets))
-    loaded, given = [as_recording(item) for item in _as_list(recordings)], _as_list(targets)
+    loaded, given = [as_recording(item) for item in as_list(recordings)], as_list(targets)
     loaded = [replace(item, events=spelt_as(item.events, getattr(protocol, "cues", None))) for item in loaded]
     signals = [item.signal(stream or main_stream(protocol, item)) for item in loaded]
     check_compatible(loaded, signals)
@@ -52,7 +52,7 @@ def is_channel(given: Given, recording: Recording) -> bool:
     return any(present([given], stream.channels) for stream in streams)
 
 
-def _as_list(recordings: Recordings) -> list[Recording | PathLike]:
+def as_list(recordings: Recordings) -> list[Recording | PathLike]:
     return [recordings] if isinstance(recordings, Recording | str | OsPathLike) else list(recordings)
 
 

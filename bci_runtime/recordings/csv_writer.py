@@ -1,8 +1,12 @@
-"""Columns of numbers as CSV."""
+"""Tables as CSV."""
 
 import csv
 import io
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from bci_runtime.arrays import Array
 
@@ -18,3 +22,18 @@ def csv_bytes(columns: Mapping[str, Array]) -> bytes:
     writer.writerow(map(as_text, columns))
     writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
     return text.getvalue().encode()
+
+
+def rows_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """A tidy table. What is missing or not finite is an empty cell."""
+    text, names = io.StringIO(), list(dict.fromkeys(name for row in rows for name in row))
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(as_text, names))
+    writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
+    return text.getvalue().encode()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float | np.floating):
+        return f"{value:.10g}" if math.isfinite(value) else ""
+    return as_text(value) if isinstance(value, str) else value

@@ -63,9 +63,13 @@ def spread_evenly(count: int, most: int) -> Sequence[int]:
 
 
 def picture(figure: Figure, alt: str, caption: str) -> Picture:
+    return Picture(base64.b64encode(png_bytes(figure)).decode(), alt, caption)
+
+
+def png_bytes(figure: Figure) -> bytes:
     for text in figure.findobj(Text):
         text.set_parse_math(False)  # a name may hold a dollar sign
     warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the captions spell such names out
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=_DPI, facecolor="white")
-    return Picture(base64.b64encode(content.getvalue()).decode(), alt, caption)
+    return content.getvalue()

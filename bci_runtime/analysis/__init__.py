@@ -1,0 +1,1 @@
+"""Offline analyses for research. The live loop imports none of this."""

@@ -1,0 +1,90 @@
+"""From recordings to an analysis's figures and tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from bci_runtime import __version__
+from bci_runtime.analysis.contract import Request, Result
+from bci_runtime.calibration.inputs import Recordings, as_list
+from bci_runtime.errors import InputError, did_you_mean, listing
+from bci_runtime.files import PathLike, check_writable, write_whole
+from bci_runtime.jsontext import to_json
+from bci_runtime.progress import Progress
+from bci_runtime.recordings.csv_writer import rows_csv
+from bci_runtime.recordings.reading import as_recording
+from bci_runtime.reports.drawing import GREY, png_bytes
+from bci_runtime.settings import merge, split_names, validate
+
+KINDS = ("spectrum", "erd", "mrcp", "gait", "force", "sources")
+SIMULATED = "The data is simulated."
+
+
+def check_kind(kind: str) -> None:
+    if kind not in KINDS:
+        raise InputError(
+            f"There is no analysis '{kind}'.", f"{did_you_mean(kind, KINDS)}They are: {listing(KINDS)}."
+        )
+
+
+def analyze(
+    kind: str,
+    recordings: Recordings,
+    out: PathLike | None = None,
+    *,
+    move: str | Sequence[str] | None = None,
+    rest: str | Sequence[str] | None = None,
+    channels: str | Sequence[str] | None = None,
+    targets: Recordings = (),
+    settings: Mapping[str, Any] | None = None,
+    stream: str | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """With `out`, its figures, tables and settings are also written into that folder."""
+    check_kind(kind)
+    module = import_module(f"{__package__}.{kind}")
+    options = validate(module.Options, merge({}, settings or {}), f"the analysis {kind}")
+    if out is not None:
+        check_writable(Path(out) / f"{kind}.csv", overwrite)
+    if not (loaded := [as_recording(item) for item in as_list(recordings)]):
+        raise InputError("No recording was given.", "Give at least one.")
+    move, rest, channels = (split_names(() if names is None else names) for names in (move, rest, channels))
+    request = Request(loaded, tuple(move), tuple(rest), tuple(channels), as_list(targets), stream, progress)
+    result: Result = module.run(request, options)
+    simulated = any(signal.stream.simulated for recording in loaded for signal in recording.signals)
+    notes = [*(note for recording in loaded for note in recording.notes), *result.notes, *[SIMULATED] * simulated]
+    result = replace(result, notes=tuple(dict.fromkeys(notes)))
+    for figure in result.figures.values() if simulated else ():
+        figure.text(0.995, 0.005, "simulated data", ha="right", va="bottom", color=GREY, fontsize=8)
+    if out is not None:
+        given = [path for item in (*loaded, *request.targets) if (path := getattr(item, "path", item))]
+        about = {
+            "analysis": kind,
+            "software": __version__,
+            "recordings": [recording.name for recording in loaded],
+            "simulated": simulated,
+            **{name: getattr(request, name) for name in ("move", "rest", "channels", "stream")},
+            "settings": options.model_dump(mode="json"),
+            **{name: getattr(result, name) for name in ("summary", "findings", "notes")},
+        }
+        _write(_contents(kind, result, about), Path(out), overwrite, given)
+    return result
+
+
+def file_names(kind: str, result: Result) -> list[str]:
+    return [*(f"{stem}.png" for stem in result.figures), *(f"{stem}.csv" for stem in result.tables), f"{kind}.json"]
+
+
+def _contents(kind: str, result: Result, about: Mapping[str, Any]) -> dict[str, bytes]:
+    contents = [*map(png_bytes, result.figures.values()), *map(rows_csv, result.tables.values())]
+    return dict(zip(file_names(kind, result), [*contents, to_json(about, indent=2).encode()], strict=True))
+
+
+def _write(contents: Mapping[str, bytes], out: Path, overwrite: bool, inputs: Sequence[Any]) -> None:
+    for name in contents:
+        check_writable(out / name, overwrite, inputs)
+    for name, content in contents.items():
+        write_whole(out / name, content, overwrite)

@@ -1,0 +1,1 @@
+"""Sessions and calibrations, for other programs."""
