@@ -1,0 +1,122 @@
+"""One door for every export."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from bci_runtime.calibration.archive import load_calibration
+from bci_runtime.errors import InputError, did_you_mean, listing
+from bci_runtime.export.anonymity import anonymized
+from bci_runtime.export.c_header import c_header
+from bci_runtime.export.contents import Contents, read_contents
+from bci_runtime.export.parts import Part, parts_of
+from bci_runtime.export.staging import draft_for, publish
+from bci_runtime.export.tables import companions_in, write_companions
+from bci_runtime.files import PathLike, check_writable, write_whole
+from bci_runtime.progress import Progress, track
+from bci_runtime.session.folder import SessionFolder
+
+_SUFFIXES = {"bids": "", "brainvision": ".vhdr", "edf": ".edf", "fif": ".fif", "csv": ".csv", "c": ".h"}
+
+
+@dataclass(frozen=True)
+class Exported:
+    path: Path
+    """The file to open: the decoded signal's, or the header."""
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
+    """What the format could not hold, or held in another way."""
+
+
+def export(
+    source: PathLike,
+    out: PathLike,
+    *,
+    format: str,
+    anonymize: bool = False,
+    overwrite: bool = False,
+    subject: str | None = None,
+    session: str | None = None,
+    task: str | None = None,
+    progress: Progress | None = None,
+) -> Exported:
+    """Write a session as `bids`, `brainvision`, `edf`, `fif` or `csv`, or a calibration as `c`.
+
+    `subject`, `session` and `task` are the labels within a BIDS folder.
+    """
+    source, out, format = Path(source), Path(out), format.lower()
+    _check_request(source, format, labelled=(subject, session, task) != (None, None, None))
+    if format == "bids":
+        from bci_runtime.export.bids import bids_path, write_bids
+
+        contents = _contents(source, anonymize)
+        target, notes = bids_path(contents, out, subject, session, task)
+        path, files, parts = write_bids(contents, target, overwrite, progress)
+        return Exported(path, tuple(files), (*contents.notes, *notes, *_notes(parts)))
+    path = _file_name(out, format)
+    check_writable(path, overwrite, [source])
+    if format == "c":
+        calibration = load_calibration(SessionFolder(source).calibration if source.is_dir() else source)
+        text, notes = c_header(calibration, anonymize)
+        write_whole(path, text.encode("ascii"), overwrite)
+        return Exported(path, (path,), tuple(notes))
+    return _write_files(_contents(source, anonymize), path, format, overwrite, progress)
+
+
+def _check_request(source: Path, format: str, labelled: bool) -> None:
+    if format not in _SUFFIXES:
+        raise InputError(
+            f"There is no format '{format}'.", f"{did_you_mean(format, _SUFFIXES)}Use: {listing(_SUFFIXES)}."
+        )
+    if labelled and format != "bids":
+        raise InputError("--subject, --session and --task are labels of BIDS.", "Leave them out.")
+    remedy = "Give the folder that `bci run` wrote or, with --format c, a .bci file."
+    if not source.exists():
+        raise InputError(f"There is no session or calibration {source}.", remedy)
+    if format != "c" and not source.is_dir():
+        raise InputError(f"{source} is a file, and --format {format} takes a session.", remedy)
+
+
+def _file_name(out: Path, format: str) -> Path:
+    suffix = _SUFFIXES[format]
+    check_writable(out, overwrite=True)
+    if out.suffix not in ("", suffix):  # which also keeps it off the session's own files
+        raise InputError(f"{out} is no name for the format {format}.", f"End --out with {suffix}.")
+    if not out.name.isprintable() or out.name != out.name.strip():  # BrainVision's headers hold the name
+        raise InputError(f"{out.name!r} cannot be a file's name.", "Give --out a name of plain characters.")
+    return out.with_suffix(suffix)
+
+
+def _contents(source: Path, anonymize: bool) -> Contents:
+    contents = read_contents(source)
+    return anonymized(contents) if anonymize else contents
+
+
+def _writer(format: str) -> Callable[[Part, Path], Part]:
+    """Each imports its own library."""
+    module = import_module(f"{__package__}.{'tables' if format == 'csv' else format}")
+    return getattr(module, f"write_{format}")  # type: ignore[no-any-return]
+
+
+def _write_files(
+    contents: Contents, path: Path, format: str, overwrite: bool, progress: Progress | None
+) -> Exported:
+    beside, parts = f"{path.stem}_{path.suffix[1:]}", {}
+    with draft_for(path.parent) as draft:
+        (draft / beside).mkdir()
+        for number, part in enumerate(track(parts_of(contents), "Exporting", progress), 1):
+            name = path.name if number == 1 else f"{beside}/signal{number}{path.suffix}"
+            parts[name] = _writer(format)(part, draft / name)
+        write_companions(contents, parts, draft / beside)
+        files = publish(draft, path.parent, overwrite, companions_in(path.with_name(beside)))
+    return Exported(path, tuple(files), (*contents.notes, *_notes(parts)))
+
+
+def _notes(parts: dict[str, Part]) -> list[str]:
+    notes = []
+    for number, (name, part) in enumerate(parts.items()):
+        if number:
+            notes.append(f"The signal '{part.signal.stream.name}' has a file of its own, {name}.")
+        notes += [f"{Path(name).name}: {note}" if len(parts) > 1 else note for note in part.notes]
+    return notes

@@ -1,0 +1,69 @@
+import re
+import shutil
+import socket
+import struct
+import uuid
+from datetime import date
+
+import edfio
+import numpy as np
+import pytest
+
+from bci_runtime.export.exporting import export
+from tests.export.sessions import ADDRESS, FIRST_STAMP, FORMATS, every_byte, made_session, noise, read_back
+
+PRIVATE = ["ward7", "clinic", "stim-laptop", "SN-4471", ADDRESS, "Maria", "Lopez", "mlopez", "March"]
+DATES = ["2031-03", "20310317", "17.03.31", "17-MAR", "09:41", "09.41.27", "094127", "084127", "1931503"]
+
+
+@pytest.fixture
+def session(tmp_path, monkeypatch):
+    monkeypatch.setattr(socket, "gethostname", lambda: "analysis-box")
+    monkeypatch.setattr(uuid, "getnode", lambda: 0xA1B2C3D4E5F6)
+    texts = ["from STIM-LAPTOP", "saved /home/mlopez/a.txt", "at 2031-03-17T09:41:27", "17 March 2031"]
+    texts += [f"to {ADDRESS}:80", "analysis-box", "run_20310317_094127", "Stimulus/S  1", "1024"]
+    samples = np.column_stack([noise(777, 5), FIRST_STAMP + np.arange(777) / 250])
+    return made_session(
+        tmp_path / "Maria-20310317",
+        samples,
+        others=[("ward7-pc aux", "microvolts"), ("timestamp", "seconds")],
+        markers=[(2.1 + 0.1 * number, text) for number, text in enumerate(texts)],
+        further=noise(100, 1),
+    )
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_no_byte_tells_when_where_or_who(session, form, tmp_path):
+    export(session, tmp_path / "plain/visit", format=form, subject="01" if form == "bids" else None)
+    shutil.copytree(tmp_path / "plain", tmp_path / "shared")  # nothing of what it replaces may stay
+    result = export(session, tmp_path / "shared/visit", format=form, anonymize=True, overwrite=True)
+    plain, shared = (every_byte(tmp_path / name).lower() for name in ("plain", "shared"))
+    assert [word for word in (*PRIVATE, "2031-03") if word.lower().encode() in plain] == [
+        word for word in (*PRIVATE, "2031-03") if word != "SN-4471"
+    ]
+    today = [date.today().strftime(spelling) for spelling in ("%Y-%m-%d", "%Y%m%d", "%d.%m.%y")]
+    words = [*PRIVATE, *DATES, *today, "analysis-box", str(tmp_path)]
+    # The samples of a CSV file have all sorts of digits.
+    text = re.sub(rb"\d\.\d{7,}", b"", shared)
+    assert [word for word in words if word.lower().encode() in text] == []
+    for packed in (struct.pack(">i", int(FIRST_STAMP)), bytes.fromhex("a1b2c3d4"), bytes.fromhex("d4c3b2a1")):
+        assert packed.lower() not in shared
+    assert all(file.read_bytes()[4:8] == bytes(4) for file in result.files if file.suffix == ".gz")
+
+    read = read_back(result.path, form, voltages=slice(5))
+    np.testing.assert_allclose(read.samples[:777, :5], noise(777, 5), atol=0.002)
+    np.testing.assert_allclose(read.samples[:777, 5], np.arange(777) / 250, atol=1e-4)
+    assert {"move", "remark", "device_fault", "Stimulus/S  1", "1024"} <= {label for label, *_ in read.events}
+    if form == "edf":
+        assert edfio.read_edf(result.path).local_recording_identification.startswith("Startdate X ")
+    elif form != "csv":
+        assert read.raw.info["meas_date"] is None
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_the_bytes_do_not_depend_on_the_clock_or_the_computer(session, form, tmp_path, monkeypatch):
+    first = export(session, tmp_path / "a/visit", format=form, anonymize=True)
+    monkeypatch.setattr("time.time", lambda: 2e9)
+    monkeypatch.setattr(uuid, "getnode", lambda: 0x0123456789AB)
+    second = export(session, tmp_path / "b/visit", format=form, anonymize=True)
+    assert [file.read_bytes() for file in first.files] == [file.read_bytes() for file in second.files]
