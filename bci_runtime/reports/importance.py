@@ -55,8 +55,11 @@ def channel_importance(epochs: Epochs, band_hz: tuple[float, float]) -> tuple[Im
     """Of log power, and of raw power."""
     length, bins_hz = epochs.usual_length(_EPOCH_S * epochs.rate_hz), np.arange(*band_hz, _BIN_HZ)
     most = int(np.clip(_MOST_VALUES / (2 * length * len(epochs.channels)), 3 * _FEWEST, _MOST))
+    edges_hz = np.column_stack([bins_hz, bins_hz + _BIN_HZ])
     rest, task = (
-        np.array([_powers(piece, epochs.rate_hz, bins_hz) for piece in epochs.pieces(kind, length, most)])
+        np.array(
+            [band_powers(piece, epochs.rate_hz, edges_hz) for piece in epochs.pieces(kind, length, most)]
+        )
         for kind in (epochs.rest, epochs.task)
     )
     if min(len(rest), len(task)) < _FEWEST or not len(bins_hz):
@@ -74,10 +77,11 @@ def _chance(rest: Array, task: Array) -> float:
     return float(np.quantile(peaks, 0.95))
 
 
-def _powers(samples: Array, rate_hz: float, bins_hz: Array) -> Array:
+def band_powers(samples: Array, rate_hz: float, edges_hz: Array) -> Array:
+    """(channels, bands) in µV², from a row of edges for each band. The upper one is not included."""
     second = round(rate_hz)
     at_hz, power = welch(samples, rate_hz, nperseg=min(second, samples.shape[1]), nfft=second)
-    inside = (at_hz.round(1)[:, None] >= bins_hz) & (at_hz.round(1)[:, None] < bins_hz + _BIN_HZ)
+    inside = (at_hz.round(1)[:, None] >= edges_hz[:, 0]) & (at_hz.round(1)[:, None] < edges_hz[:, 1])
     return np.asarray(power @ inside)
 
 
