@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, TypeAlias
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from bci_runtime.errors import InputError
 from bci_runtime.progress import Progress, track
 
 
@@ -70,3 +72,8 @@ def render(page: Page, progress: Progress | None = None) -> bytes:
     ]
     html = environment.get_template("page.html").render(page=page, sections=sections, warnings=warnings)
     return html.encode(errors="replace")  # a file's name may hold bytes that are no text
+
+
+def check_page_name(path: Path) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):  # which also keeps it off the recordings
+        raise InputError(f"A report is a web page, and {path} is no name for one.", "End --out with .html.")

@@ -43,7 +43,7 @@ class SessionLog:
 def read_session(folder: SessionFolder) -> SessionLog:
     folder.check_readable()
     recording = read_recording(folder.recording, in_memory=False)
-    logged, summary = recording.logs.get(EVENTS.name, []), _summary(folder.summary)
+    logged, summary = recording.logs.get(EVENTS.name, []), read_summary(folder.summary)
     summary = next((event for event in logged if event["event"] == "start"), {}) | summary
     if not 0 <= summary.get("decoded_signal", -1) < len(recording.signals):
         raise InputError(
@@ -79,7 +79,8 @@ def read_session(folder: SessionFolder) -> SessionLog:
     )
 
 
-def _summary(path: Path) -> dict[str, Any]:
+def read_summary(path: Path) -> dict[str, Any]:
+    """Empty if it is missing or damaged."""
     with suppress(OSError, ValueError):
         if isinstance(summary := json.loads(path.read_bytes()), dict):
             return summary

@@ -1,4 +1,4 @@
-"""One self-contained page about a calibration or a session."""
+"""One self-contained page about a calibration, a session or a course."""
 
 from pathlib import Path
 
@@ -7,29 +7,61 @@ from bci_runtime.errors import InputError
 from bci_runtime.files import PathLike, check_writable, write_whole
 from bci_runtime.progress import Progress
 from bci_runtime.reports.calibration_page import calibration_page
-from bci_runtime.reports.page import render
+from bci_runtime.reports.page import check_page_name, render
 from bci_runtime.reports.session_log import read_session
 from bci_runtime.reports.session_page import session_page
 from bci_runtime.session.folder import SessionFolder
+
+
+def is_course(source: Path) -> bool:
+    """A folder that is no session itself, and has some at any depth."""
+    if not source.is_dir() or SessionFolder(source).recording.exists():
+        return False
+    from bci_runtime.reports.course.finding import session_folders
+
+    return bool(session_folders(source))
 
 
 def write_report(
     source: PathLike,
     out: PathLike | None = None,
     *,
+    outcomes: PathLike | None = None,
+    subject: str | None = None,
+    channel: str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Path:
-    """By default it goes beside a calibration, under its name, or into a session's folder as report.html."""
+    """By default it goes beside a calibration, under its name, or into a session's folder as report.html.
+
+    A folder of visits gets course.html, with CSV tables beside it. `outcomes`, `subject` and `channel` are
+    for that alone.
+    """
     source = Path(source)
     if not source.exists():
         raise InputError(
             f"There is no calibration or session {source}.",
-            "Give a .bci file, or the folder that `bci run` wrote.",
+            "Give a .bci file, the folder that `bci run` wrote, or a folder of visits.",
+        )
+    if is_course(source):
+        from bci_runtime.reports.course.writing import write_course
+
+        return write_course(
+            source,
+            out,
+            outcomes=outcomes,
+            subject=subject,
+            channel=channel,
+            overwrite=overwrite,
+            progress=progress,
+        ).path
+    if (outcomes, subject, channel) != (None, None, None):
+        raise InputError(
+            f"--outcomes, --subject and --channel are for a course, and {source} has no sessions under it.",
+            "Give the folder that holds the participant's visits.",
         )
     path = Path(out) if out else source / "report.html" if source.is_dir() else source.with_suffix(".html")
-    if path.suffix.lower() not in (".html", ".htm"):  # which also keeps it off the recordings
-        raise InputError(f"A report is a web page, and {path} is no name for one.", "End --out with .html.")
+    check_page_name(path)
     check_writable(path, overwrite, [source])
     if source.is_dir():
         page = session_page(read_session(SessionFolder(source)), source)

@@ -1,0 +1,1 @@
+"""The report of one participant's course of visits. It is imported only to write one."""

@@ -1,0 +1,53 @@
+"""The values that a session's summary adds to a course."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bci_runtime.reports.score_columns import is_known
+from bci_runtime.reports.verdicts import stimulator_of
+
+
+@dataclass(frozen=True)
+class Quantity:
+    key: str
+    name: str
+    form: str
+    each: str
+    """What gives one value."""
+    better: int = 1
+    """The sign of a change for the better; 0 if neither is."""
+
+
+JOINT_R = Quantity("joint_r", "Correlation with the joints", "{:.2f}", "session")
+FORCE_R = Quantity("force_r", "Correlation with the force", "{:.2f}", "session")
+CAUGHT = Quantity("true_positive_rate", "Movements caught", "{:.0%}", "session")
+CUE_R = Quantity("r_best_lag", "Correlation with the cues", "{:.2f}", "run")
+HITS = Quantity("hit_rate", "Move cues detected", "{:.0%}", "run")
+FALSE_CUED = Quantity("false_activations_per_min", "False activations a minute", "{:.1f}", "run", -1)
+FALSE_MEASURED = Quantity("false_per_min", "False detections a minute", "{:.1f}", "session", -1)
+MAIN_SCORES = (JOINT_R, FORCE_R, CAUGHT, CUE_R, HITS)
+"""In the order in which a session's verdict prefers them."""
+PERFORMANCE = (*MAIN_SCORES, FALSE_CUED, FALSE_MEASURED)
+
+STIMULATION = Quantity("stimulation_min", "Minutes of stimulation", "{:.1f}", "session", 0)
+DEVICE_ON = Quantity("device_on_min", "Minutes with the device on", "{:.1f}", "session", 0)
+PRACTICE = Quantity("duration_min", "Minutes in the session", "{:.1f}", "session", 0)
+DOSE = (PRACTICE, STIMULATION, DEVICE_ON)
+
+
+def values_of(summary: Mapping[str, Any]) -> dict[Quantity, list[float]]:
+    """Only those that it has. A free run has no scores, but it has a dose."""
+    scores, measured = summary.get("scores") or {}, summary.get("measured_scores") or {}
+    runs = [run for run in summary.get("runs") or () if run] or [scores]
+    found = {
+        JOINT_R: [scores.get("r")],
+        FORCE_R: [measured.get("r")],
+        **{quantity: [measured.get(quantity.key)] for quantity in (CAUGHT, FALSE_MEASURED)},
+        **{quantity: [run.get(quantity.key) for run in runs] for quantity in (CUE_R, HITS, FALSE_CUED)},
+        PRACTICE: [summary["duration_s"] / 60],
+    }
+    if summary["devices"]:
+        found[STIMULATION if stimulator_of(summary) else DEVICE_ON] = [summary["on_s"] / 60]
+    known = {quantity: [float(v) for v in values if is_known(v)] for quantity, values in found.items()}
+    return {quantity: values for quantity, values in known.items() if values}
