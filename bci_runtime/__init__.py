@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from bci_runtime.calibration.fitting import fit
     from bci_runtime.calibration.refitting import refit
     from bci_runtime.errors import BciError, InputError
+    from bci_runtime.evaluation.cohort import evaluate_cohort
     from bci_runtime.evaluation.crossval import evaluate
     from bci_runtime.evaluation.offline import decode
+    from bci_runtime.exports.exporting import export
     from bci_runtime.recordings.reading import read_recording
     from bci_runtime.reports.writing import write_report as report
     from bci_runtime.session.live import Session
@@ -30,6 +32,8 @@ __all__ = [
     "clean",
     "decode",
     "evaluate",
+    "evaluate_cohort",
+    "export",
     "fit",
     "load_calibration",
     "read_recording",
@@ -47,6 +51,8 @@ _HOMES = {
     "clean": "calibration.cleaned",
     "decode": "evaluation.offline",
     "evaluate": "evaluation.crossval",
+    "evaluate_cohort": "evaluation.cohort",
+    "export": "exports.exporting",
     "fit": "calibration.fitting",
     "load_calibration": "calibration.archive",
     "read_recording": "recordings.reading",

@@ -1,4 +1,4 @@
-"""What an analysis is given, and what it gives. Each is a module with `Options` and `run(request, options)`."""
+"""What an analysis is given, and gives. Each is a module with `Options` and `run(request, options)`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -55,7 +55,11 @@ def analyze(
     request = Request(loaded, tuple(move), tuple(rest), tuple(channels), as_list(targets), stream, progress)
     result: Result = module.run(request, options)
     simulated = any(signal.stream.simulated for recording in loaded for signal in recording.signals)
-    notes = [*(note for recording in loaded for note in recording.notes), *result.notes, *[SIMULATED] * simulated]
+    notes = [
+        *(note for recording in loaded for note in recording.notes),
+        *result.notes,
+        *[SIMULATED] * simulated,
+    ]
     result = replace(result, notes=tuple(dict.fromkeys(notes)))
     for figure in result.figures.values() if simulated else ():
         figure.text(0.995, 0.005, "simulated data", ha="right", va="bottom", color=GREY, fontsize=8)
@@ -75,7 +79,11 @@ def analyze(
 
 
 def file_names(kind: str, result: Result) -> list[str]:
-    return [*(f"{stem}.png" for stem in result.figures), *(f"{stem}.csv" for stem in result.tables), f"{kind}.json"]
+    return [
+        *(f"{stem}.png" for stem in result.figures),
+        *(f"{stem}.csv" for stem in result.tables),
+        f"{kind}.json",
+    ]
 
 
 def _contents(kind: str, result: Result, about: Mapping[str, Any]) -> dict[str, bytes]:

@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Write a session for other programs, or a decoder as a C header."""
     from bci_runtime.console.terminal import note, progress_bars, say
-    from bci_runtime.export.exporting import export
+    from bci_runtime.exports.exporting import export
 
     with progress_bars() as progress:
         result = export(

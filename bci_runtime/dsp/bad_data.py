@@ -9,7 +9,7 @@ from bci_runtime.arrays import Array
 
 FLAT_S = 0.25
 """A channel that holds one value for this long is dead or railed."""
-_LARGEST = 1e12  # larger values would overflow when squared
+LARGEST = 1e12  # larger values would overflow when squared
 
 
 class BadRows:
@@ -30,11 +30,11 @@ class BadRows:
         last_but_one, last = [previous, *newest][-2:]
         self._previous = last
         too_short = self._longest + len(piece) < min(self._flat, self._all_flat)
-        if too_short and not any(map(eq, last_but_one, last)) and np.vdot(piece, piece) < _LARGEST**2:
+        if too_short and not any(map(eq, last_but_one, last)) and np.vdot(piece, piece) < LARGEST**2:
             self._held, self._longest = self._none_held, 0
             return self._no_rows
         changed = piece != np.concatenate([[previous], piece[:-1]])
-        plausible = np.abs(piece) < _LARGEST  # false for NaN too
+        plausible = np.abs(piece) < LARGEST  # false for NaN too
         if changed.all() and plausible.all():
             self._held, self._longest = self._none_held, 0
             return self._no_rows

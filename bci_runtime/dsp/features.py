@@ -13,7 +13,7 @@ from bci_runtime.settings import Settings
 
 Band = tuple[float, float]
 Chain = tuple[FilterSettings, ...]
-_TINY = 1e-12  # keeps logarithms finite
+TINY = 1e-12  # keeps logarithms finite
 
 
 class FeatureSettings(Settings):
@@ -136,10 +136,10 @@ class Features:
         if self._settings.kind == "potentials":
             parts = [
                 window[0][:, self._slow_at].ravel(),
-                np.log(np.mean(window[1:] ** 2, axis=-1) + _TINY).ravel(),
+                np.log(np.mean(window[1:] ** 2, axis=-1) + TINY).ravel(),
             ]
             if self._settings.unit_length:
-                parts = [part / (np.linalg.norm(part) + _TINY) for part in parts]
+                parts = [part / (np.linalg.norm(part) + TINY) for part in parts]
             return np.concatenate(parts)
         centred = window[0] - window[0].mean(axis=-1, keepdims=True)
         return self._scaled(self._bins @ (np.abs(np.fft.rfft(centred * self._taper, self._points)) ** 2).T)
@@ -147,7 +147,7 @@ class Features:
     def _scaled(self, power: Array) -> Array:
         if not self._settings.log:
             return np.ravel(power)
-        logs = np.log(power + _TINY).ravel()
+        logs = np.log(power + TINY).ravel()
         return np.asarray(logs - logs.mean() if self._settings.relative else logs)
 
 
@@ -155,5 +155,5 @@ def _shrunk_covariances(sums: Array, samples: int, shrinkage: float) -> Array:
     bands, channels, _ = sums.shape
     covariances = sums * ((1 - shrinkage) / samples)
     diagonals = covariances.reshape(bands, -1)[:, :: channels + 1]
-    diagonals += (sums.trace(axis1=1, axis2=2) * (shrinkage / (channels * samples)) + _TINY)[:, None]
+    diagonals += (sums.trace(axis1=1, axis2=2) * (shrinkage / (channels * samples)) + TINY)[:, None]
     return covariances

@@ -37,7 +37,7 @@ def check_below_nyquist(frequency_hz: float, rate_hz: float) -> None:
         )
 
 
-def _design(settings: FilterSettings, rate_hz: float) -> Array:
+def design(settings: FilterSettings, rate_hz: float) -> Array:
     from scipy import signal  # takes over a second, which only a process that filters should pay
 
     edges_hz = [edge for edge in (settings.low_hz, settings.high_hz) if edge]
@@ -50,7 +50,7 @@ def zero_phase(settings: FilterSettings, rate_hz: float, samples: Array) -> Arra
     from scipy import signal
 
     padding = min(len(samples) - 1, round(rate_hz / (settings.low_hz or settings.high_hz or 1)))
-    return signal.sosfiltfilt(_design(settings, rate_hz), samples, axis=0, padlen=padding)
+    return signal.sosfiltfilt(design(settings, rate_hz), samples, axis=0, padlen=padding)
 
 
 class Filter:
@@ -59,7 +59,7 @@ class Filter:
         from scipy import signal
 
         chain = [settings] if isinstance(settings, FilterSettings) else settings
-        self._sos = np.vstack([_design(stage, rate_hz) for stage in chain])
+        self._sos = np.vstack([design(stage, rate_hz) for stage in chain])
         self._steady = signal.sosfilt_zi(self._sos)
         self._kernel = _kernel()
         self._state: Array | None = None

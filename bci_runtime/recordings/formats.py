@@ -83,13 +83,18 @@ def locate(path: Path) -> Path:
         return trial
     if path.suffix.lower() in _FOLDER_FORMATS:
         return path
-    found = [file for file in bids.files_in(path) if file.name.lower().endswith(_RECORDINGS)]
+    found = [file for file in bids.files_in(path) if is_recording(file)]
     if not found:
         raise InputError(f"{path} is a folder without a recording.", "Name the recording's file.")
     if len(found) > 1:
         names = listing((file.relative_to(path) for file in found), 20)
         raise InputError(f"{path} is a folder with {len(found)} recordings.", f"Name one of them: {names}.")
     return found[0]
+
+
+def is_recording(path: Path) -> bool:
+    """By its name, so a table is none."""
+    return path.name.lower().endswith(_RECORDINGS)
 
 
 def _header_of(path: Path) -> Path:

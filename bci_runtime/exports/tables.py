@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bci_runtime.export.contents import Contents
-from bci_runtime.export.parts import Part, Placed, one_line
+from bci_runtime.exports.contents import Contents
+from bci_runtime.exports.parts import Part, Placed, one_line
 from bci_runtime.jsontext import to_json
 from bci_runtime.recordings.csv_writer import as_text, csv_bytes, rows_csv
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.errors import listing
-from bci_runtime.export.parts import Part, Placed, in_ascii, one_line
+from bci_runtime.exports.parts import Part, Placed, in_ascii, one_line
 
 PADDING = "BAD_ACQ_SKIP"
 """MNE's own name for it."""

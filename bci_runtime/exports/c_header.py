@@ -12,12 +12,12 @@ from bci_runtime.arrays import Array
 from bci_runtime.calibration.archive import AnyCalibration, Calibration
 from bci_runtime.decoders.models import Linear
 from bci_runtime.decoders.smoothing import LOG_ODDS_LIMIT
-from bci_runtime.dsp.bad_data import _LARGEST, FLAT_S
-from bci_runtime.dsp.features import _TINY
-from bci_runtime.dsp.filters import _design
+from bci_runtime.dsp.bad_data import FLAT_S, LARGEST
+from bci_runtime.dsp.features import TINY
+from bci_runtime.dsp.filters import design
 from bci_runtime.dsp.front_end import FrontEnd
 from bci_runtime.errors import InputError, listing
-from bci_runtime.export.anonymity import scrubber
+from bci_runtime.exports.anonymity import scrubber
 
 _RAM_BYTES, _STACK_BYTES = 16_000, 512
 _DAY_S = 86_400
@@ -27,8 +27,8 @@ def c_header(calibration: AnyCalibration, anonymize: bool = False) -> tuple[str,
     """With notes."""
     calibration = _supported(calibration)
     protocol, rate_hz = calibration.protocol, calibration.rate_hz
-    shared = [_design(stage, rate_hz) for stage in (*protocol.stages, *protocol.shared_stop_bands(rate_hz))]
-    bands = [_design(band, rate_hz) for (band,) in protocol.features.bank()]
+    shared = [design(stage, rate_hz) for stage in (*protocol.stages, *protocol.shared_stop_bands(rate_hz))]
+    bands = [design(band, rate_hz) for (band,) in protocol.features.bank()]
     tables = {"sections": np.delete(np.vstack([*shared, *bands]), 3, axis=1), **_classifier(calibration)}
     counts = _counts(calibration) | {
         "SHARED_SECTIONS": sum(map(len, shared)),
@@ -139,8 +139,8 @@ def _reals(calibration: Calibration) -> dict[str, float]:
         "MOVE_ABOVE": calibration.thresholds.move_above,
         "DECAY": calibration.protocol.smoothing.decay,
         "LOG_ODDS_LIMIT": LOG_ODDS_LIMIT,
-        "LARGEST": _LARGEST,
-        "TINY": _TINY,
+        "LARGEST": LARGEST,
+        "TINY": TINY,
         **({"BIAS": model.bias.item()} if isinstance(model, Linear) else {}),
     }
 

@@ -12,8 +12,8 @@ import numpy as np
 from bci_runtime.arrays import Array
 from bci_runtime.dsp.bad_data import finite_rows, runs
 from bci_runtime.errors import listing
-from bci_runtime.export.contents import Contents
-from bci_runtime.export.marks import Mark
+from bci_runtime.exports.contents import Contents
+from bci_runtime.exports.marks import Mark
 from bci_runtime.recordings.binary.labels import is_trigger
 from bci_runtime.recordings.model import Signal
 from bci_runtime.recordings.rows import blocks

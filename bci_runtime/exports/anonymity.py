@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from bci_runtime.errors import listing
-from bci_runtime.export.contents import Contents
-from bci_runtime.export.parts import distinct
+from bci_runtime.exports.contents import Contents
+from bci_runtime.exports.parts import distinct
 from bci_runtime.recordings.model import Signal
 from bci_runtime.recordings.rows import mapped
 from bci_runtime.recordings.units import MICROVOLTS

@@ -12,14 +12,14 @@ import mne
 import numpy as np
 
 from bci_runtime.errors import InputError
-from bci_runtime.export.bids_tables import extend, set_column
-from bci_runtime.export.brainvision import header_text, write_brainvision
-from bci_runtime.export.contents import Contents
-from bci_runtime.export.edf import write_edf
-from bci_runtime.export.fif import annotations_of
-from bci_runtime.export.parts import Part, parts_of
-from bci_runtime.export.staging import draft_for, files_under, publish
-from bci_runtime.export.tables import companions_in, number_form, write_companions
+from bci_runtime.exports.bids_tables import extend, set_column
+from bci_runtime.exports.brainvision import header_text, write_brainvision
+from bci_runtime.exports.contents import Contents
+from bci_runtime.exports.edf import write_edf
+from bci_runtime.exports.fif import annotations_of
+from bci_runtime.exports.parts import Part, parts_of
+from bci_runtime.exports.staging import draft_for, files_under, publish
+from bci_runtime.exports.tables import companions_in, number_form, write_companions
 from bci_runtime.files import check_writable
 from bci_runtime.progress import Progress, track
 from bci_runtime.recordings.csv_writer import as_text

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from bci_runtime.errors import listing
-from bci_runtime.export.parts import Part, in_ascii, one_line
+from bci_runtime.exports.parts import Part, in_ascii, one_line
 
 _TAG = struct.Struct(">iiii")  # kind, type, size, next
 

@@ -11,8 +11,8 @@ import pytest
 
 from bci_runtime import InputError, fit, load_calibration, read_recording
 from bci_runtime.calibration.protocol import load_protocol
-from bci_runtime.export.exporting import export
-from tests.export.sessions import STORED
+from bci_runtime.exports.exporting import export
+from tests.exports.sessions import STORED
 from tests.support import give_up
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]

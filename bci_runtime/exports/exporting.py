@@ -7,12 +7,12 @@ from pathlib import Path
 
 from bci_runtime.calibration.archive import load_calibration
 from bci_runtime.errors import InputError, did_you_mean, listing
-from bci_runtime.export.anonymity import anonymized
-from bci_runtime.export.c_header import c_header
-from bci_runtime.export.contents import Contents, read_contents
-from bci_runtime.export.parts import Part, parts_of
-from bci_runtime.export.staging import draft_for, publish
-from bci_runtime.export.tables import companions_in, write_companions
+from bci_runtime.exports.anonymity import anonymized
+from bci_runtime.exports.c_header import c_header
+from bci_runtime.exports.contents import Contents, read_contents
+from bci_runtime.exports.parts import Part, parts_of
+from bci_runtime.exports.staging import draft_for, publish
+from bci_runtime.exports.tables import companions_in, write_companions
 from bci_runtime.files import PathLike, check_writable, write_whole
 from bci_runtime.progress import Progress, track
 from bci_runtime.session.folder import SessionFolder
@@ -48,7 +48,7 @@ def export(
     source, out, format = Path(source), Path(out), format.lower()
     _check_request(source, format, labelled=(subject, session, task) != (None, None, None))
     if format == "bids":
-        from bci_runtime.export.bids import bids_path, write_bids
+        from bci_runtime.exports.bids import bids_path, write_bids
 
         contents = _contents(source, anonymize)
         target, notes = bids_path(contents, out, subject, session, task)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pybv
 
-from bci_runtime.export.parts import Part, one_line
+from bci_runtime.exports.parts import Part, one_line
 
 _LARGEST = 1e38
 

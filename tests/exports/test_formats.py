@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from bci_runtime import read_recording
-from bci_runtime.export.exporting import export
-from tests.export.sessions import FORMATS, STARTED, STORED, made_session, noise, read_back, rows_of
+from bci_runtime.exports.exporting import export
+from tests.exports.sessions import FORMATS, STARTED, STORED, made_session, noise, read_back, rows_of
 from tests.support import xdf_streams
 
 SESSIONS = ("format-1/portable", "format-1/burst", "format-2/ecog-walk", "format-2/gait-ukf")

@@ -10,7 +10,7 @@ import numpy as np
 from bci_runtime import __version__
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
-from bci_runtime.export.marks import Mark, marks_of
+from bci_runtime.exports.marks import Mark, marks_of
 from bci_runtime.recordings.model import Recording, Signal
 from bci_runtime.recordings.xdf_chunks import scan
 from bci_runtime.recordings.xdf_writer import COMMANDS, DECISIONS, EVENTS, ROBOT

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from bci_runtime import InputError
-from bci_runtime.export.exporting import export
-from tests.export.sessions import FORMATS, STORED, made_session, noise, read_back, rows_of, snapshot
+from bci_runtime.exports.exporting import export
+from tests.exports.sessions import FORMATS, STORED, made_session, noise, read_back, rows_of, snapshot
 
 SESSION, BURST = STORED / "format-1/portable", STORED / "format-1/burst"
 
@@ -112,7 +112,7 @@ def test_bad_input_is_refused_and_nothing_is_written(source, out, options, cause
 
 
 def test_without_mne_bids_the_remedy_names_the_extra(tmp_path, monkeypatch):
-    monkeypatch.setattr("bci_runtime.export.bids.find_spec", lambda name: None)
+    monkeypatch.setattr("bci_runtime.exports.bids.find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"bci-runtime\[bids\]"):
         export(SESSION, tmp_path, format="bids")
 
