@@ -1,7 +1,7 @@
 """How far the power of a band differs between rest and the task, and whether that is chance."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -15,6 +15,7 @@ from bci_runtime.errors import InputError
 
 CENTRAL = ("C3", "Cz", "C4")
 _RESAMPLES = 1000
+_GAMMA_HZ = (65.0, 95.0)  # clear of either mains frequency and its harmonics
 
 
 def _wide_enough(band_hz: Band) -> Band:
@@ -31,6 +32,12 @@ class BandSettings(ContrastSettings):
     @property
     def span_hz(self) -> Band:
         return min(low for low, _ in self.bands_hz), max(high for _, high in self.bands_hz)
+
+    def suited_to(self, contrast: Contrast) -> Self:
+        """ECoG also has gamma, unless the user chose the bands."""
+        if not contrast.ecog or "bands_hz" in self.model_fields_set or contrast.rate_hz / 2 <= _GAMMA_HZ[1]:
+            return self
+        return self.model_copy(update={"bands_hz": (*self.bands_hz, _GAMMA_HZ)})
 
 
 def check_comparable(contrast: Contrast, options: BandSettings) -> None:
@@ -51,6 +58,13 @@ def check_counts(contrast: Contrast, rest: int, task: int) -> None:
             (cued if contrast.timing == "cues" else paced)
             + " Or raise reject_uv." * bool(contrast.reject_uv),
         )
+
+
+def count_notes(contrast: Contrast, rest: int, task: int) -> list[str]:
+    if min(rest, task) < FEWEST_TRIALS:
+        return ["Rest and the task repeat too seldom for an interval, and the tests say little."]
+    few = "There are few cues. Parts of one cue are not independent, so slow drift can pass for an effect."
+    return [few] * (min(len(contrast.rest), len(contrast.task)) < FEWEST_TRIALS)
 
 
 def band_changes(

@@ -10,7 +10,7 @@ from scipy.signal import detrend
 
 from bci_runtime.analysis.contract import Request
 from bci_runtime.analysis.contrast_marks import Marks, Timing, find_marks
-from bci_runtime.analysis.contrast_signals import choose_montage, prepared
+from bci_runtime.analysis.contrast_signals import bridged, choose_montage, is_ecog, prepared
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.signals import check_compatible
 from bci_runtime.calibration.triggers.settings import OnsetSettings
@@ -77,6 +77,7 @@ class Contrast(Epochs):
     """The onsets that have a quiet baseline."""
     usable: Sequence[Stretch]
     names: Mapping[Signal, str]
+    ecog: bool
     timing: str
     reference: str
     baseline_s: Span
@@ -104,7 +105,9 @@ class Contrast(Epochs):
 
     def shown(self, asked: Sequence[str], usual: Sequence[str], strength: Array) -> list[int]:
         """The rows of those asked for, or of the usual ones, or else of the strongest."""
-        names = asked or present(usual, self.channels)
+        names = asked or (
+            self.channels if len(self.channels) <= len(usual) else present(usual, self.channels)
+        )
         rows = bind_channels(names, self.channels, "The analysis", "Set show to some of those.")
         return list(dict.fromkeys(rows)) or sorted(np.argsort(-strength)[: len(usual)].tolist())
 
@@ -129,6 +132,7 @@ def find_contrast(request: Request, options: ContrastSettings, prefer_emg: bool 
     signals = [recording.signal(request.stream) for recording in request.recordings]
     check_compatible(request.recordings, signals)
     timing, marks = find_marks(request, signals, options.timing, options.onset, prefer_emg)
+    signals = [bridged(signal) for signal in signals]
     montage = choose_montage(request, signals, options.reference, options.exclude)
     baseline_s = options.baseline_s or _baseline_s(marks, timing, options.skip_start_s)
     ready, stretches = zip(*(prepared(signal, montage) for signal in signals), strict=True)
@@ -156,6 +160,7 @@ def find_contrast(request: Request, options: ContrastSettings, prefer_emg: bool 
         trials=trials,
         usable=usable,
         names={signal: _name(r, request) for signal, r in zip(ready, request.recordings, strict=True)},
+        ecog=is_ecog(signals[0].stream),
         timing=timing,
         reference=montage.reference,
         baseline_s=baseline_s,
@@ -203,6 +208,9 @@ def _stimulated(recording: Recording) -> bool:
 
 
 def _name(recording: Recording, request: Request) -> str:
-    """Every session's file has the same name, so its folder tells them apart."""
-    twins = sum(other.name == recording.name for other in request.recordings) > 1
-    return f"{recording.path.parent.name}/{recording.name}" if twins and recording.path else recording.name
+    """Every session's file has the same name, so its folders tell them apart."""
+    twins = [r.path.resolve().parts for r in request.recordings if r.path and r.name == recording.name]
+    if len(twins) < 2 or not recording.path:
+        return recording.name
+    shared = next((index for index, parts in enumerate(zip(*twins, strict=False)) if len(set(parts)) > 1), -1)
+    return "/".join(recording.path.resolve().parts[shared:])

@@ -10,21 +10,22 @@ from bci_runtime.analysis.contract import Request
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.bad_channels import LOUD, dead_channels, judge_channels
 from bci_runtime.calibration.channel_names import FORCE, MUSCLE
-from bci_runtime.calibration.signals import columns_of, stretches_of
+from bci_runtime.calibration.signals import columns_of, stretches_of, usual_rms_uv
 from bci_runtime.calibration.stretches import thin_out, usable_pieces, usable_rows
 from bci_runtime.dsp.bad_data import runs
+from bci_runtime.dsp.bridging import Bridge
 from bci_runtime.dsp.reference import reference_channels, reference_kind
 from bci_runtime.errors import InputError, listing
 from bci_runtime.recordings.channels import bind_channels, present
 from bci_runtime.recordings.model import Signal, Stream
-from bci_runtime.recordings.rows import on_demand
+from bci_runtime.recordings.rows import blocks, on_demand
 from bci_runtime.recordings.units import MICROVOLTS
 from bci_runtime.reports.epochs import Stretch
 from bci_runtime.reports.scalp import scalp_positions
 
 _NO_BRAIN = re.compile(r"EOG|ECG|EKG|^(STI|STATUS|TRIG|MARK|AUX)", re.IGNORECASE)
 _FEWEST_AVERAGED = 16  # the mean of fewer holds too much of the effect itself
-_JUDGED_S = 120.0
+_JUDGED_S, _BRIDGED_S = 120.0, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,9 @@ def choose_montage(
     brain = [name for name in _of_the_brain(stream) if name not in exclude]
     shared = [name for name in brain if all(present([name], signal.stream.channels) for signal in signals)]
     dead = _dead(list(dict.fromkeys([*shared, *named])), signals)
-    pool, left_out = [name for name in shared if name not in dead], [n for n in brain if n not in shared]
+    pool = [name for name in shared if name not in dead]
+    anywhere = dict.fromkeys(name for signal in signals for name in _of_the_brain(signal.stream))
+    left_out = [name for name in anywhere if not (named or present([name], [*shared, *exclude]))]
     notes = [f"Left out because some recordings lack them: {listing(left_out)}."] * bool(left_out)
     notes += [f"Left out because they are flat or not finite: {listing(dead)}."] * bool(dead)
     against, told, remarks = _reference(reference, pool, signals, where)
@@ -58,6 +61,24 @@ def choose_montage(
             "Choose channels with --channels or another signal with --stream, or leave out a dead recording.",
         )
     return Montage(channels, against, [name in pool for name in channels], told, [*notes, *remarks])
+
+
+def is_ecog(stream: Stream) -> bool:
+    return stream.kind.upper() == "ECOG" or any("ECOG" in name.upper() for name in stream.channels)
+
+
+def bridged(signal: Signal) -> Signal:
+    """As the ECoG presets do. A grid's brief losses of contact are steps, with power at every frequency."""
+    names, delay = _of_the_brain(signal.stream), round(_BRIDGED_S * signal.stream.rate_hz)
+    if not (is_ecog(signal.stream) and names and delay):
+        return signal
+    samples, columns = signal.samples.copy(), columns_of(names, signal)
+    rms_uv = usual_rms_uv(names, [signal])
+    for first, last in stretches_of(signal):
+        bridge, stretch = Bridge(delay, rms_uv), samples[first:last, columns]
+        late = [bridge.process(block.astype(float)).astype(samples.dtype) for block in blocks(stretch)]
+        samples[first : max(first, last - delay), columns] = np.concatenate(late)[delay:]
+    return replace(signal, samples=samples)
 
 
 def prepared(signal: Signal, montage: Montage) -> tuple[Signal, list[Stretch]]:

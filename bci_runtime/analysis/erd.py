@@ -35,6 +35,7 @@ class Powers:
 
 def run(request: Request, options: Options) -> Result:
     contrast = find_contrast(request, options)
+    options = options.suited_to(contrast)
     bands.check_comparable(contrast, options)
     rest, task = (_powers(contrast, kind, options) for kind in (contrast.rest, contrast.task))
     counts = len(rest.epochs), len(task.epochs)
@@ -70,7 +71,11 @@ def run(request: Request, options: Options) -> Result:
             "changes": [row for rows in told.values() for row in rows],
             "importance": _peak(importance[0]) if importance else None,
         },
-        notes=[*contrast.notes, *_notes(contrast, options, trials, bool(importance))],
+        notes=[
+            *contrast.notes,
+            *bands.count_notes(contrast, *counts),
+            *_notes(contrast, options, trials, bool(importance)),
+        ],
     )
 
 
@@ -138,8 +143,6 @@ def _about_importance(log: Importance) -> str:
 def _notes(contrast: Contrast, options: Options, trials: int, has_importance: bool) -> list[str]:
     no_map = f"There is no time-frequency map: it needs {FEWEST_TRIALS} trials, and there are {trials}."
     notes = contrast.baseline_notes(options, trials) if trials >= FEWEST_TRIALS else [no_map]
-    few = "There are few cues. Epochs of one cue are not independent, so slow drift can pass for an effect."
-    notes += [few] * (min(len(contrast.rest), len(contrast.task)) < FEWEST_TRIALS)
     return notes + ["There are too few epochs for channel importance."] * (not has_importance)
 
 

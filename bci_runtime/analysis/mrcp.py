@@ -95,8 +95,8 @@ def _average(contrast: Contrast, options: Options, progress: Progress | None) ->
     times_s, trials = _trials(contrast, options, progress)
     if len(trials) < FEWEST_TRIALS:
         raise InputError(
-            f"{len(trials)} of {len(contrast.onsets)} onsets have a quiet baseline and a whole signal around "
-            f"them, and an average needs {FEWEST_TRIALS}.",
+            f"An average needs {FEWEST_TRIALS} trials, with a quiet baseline and a whole signal. "
+            f"There are {len(trials)}, from {len(contrast.onsets)} onsets.",
             "Give more recordings, or check --move, baseline_s and reject_uv.",
         )
     trials = trials - trials[..., within(times_s, contrast.baseline_s)].mean(axis=-1, keepdims=True)

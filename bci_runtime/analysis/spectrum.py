@@ -51,6 +51,7 @@ class Spectra:
 
 def run(request: Request, options: Options) -> Result:
     contrast = find_contrast(request, options)
+    options = options.suited_to(contrast)
     bands.check_comparable(contrast, options)
     length = contrast.usual_length(round(options.segment_s * contrast.rate_hz))
     channels, segment_s = _spectra(contrast, options, length, request), length / contrast.rate_hz
@@ -78,7 +79,7 @@ def run(request: Request, options: Options) -> Result:
             "hemispheres": groups,
             "changes": [row for rows in told.values() for row in rows],
         },
-        notes=[*contrast.notes, *_notes(options, segment_s, groups)],
+        notes=[*contrast.notes, *bands.count_notes(contrast, *counts), *_notes(options, segment_s, groups)],
     )
 
 

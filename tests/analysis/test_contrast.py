@@ -10,6 +10,7 @@ from bci_runtime.errors import InputError
 from bci_runtime.recordings.model import Event
 from tests.analysis.planted_rhythms import RATE_HZ, changed, column, cued, mu_uv2, recording_of, row_of
 from tests.people import recorded
+from tests.support import at_rate
 
 ERD = 100 * (mu_uv2(0.5) / mu_uv2() - 1)
 CAP = ["C3", "Cz", "C4", *(row + side for row in ("F", "FC", "CP", "P") for side in "1234")]
@@ -58,6 +59,7 @@ def test_gaps_breaks_and_dead_channels_in_several_recordings(kind):
     samples[1000:1010, 0], samples[3100:3500], samples[:, 2] = np.nan, 0, 7
     samples[8000:] += 5000  # the amplifier was restarted
     result = analyze(kind, [changed(first, samples, breaks=(8000,)), second])
+    assert "Left out because some recordings lack them: Pz." in result.notes
     assert "Left out because they are flat or not finite: C4." in result.notes
     if kind == "mrcp":
         assert result.summary["trials"] == 24 - 2  # those at 30 and 78 s
@@ -77,6 +79,23 @@ def test_a_cap_is_averaged_without_its_loose_electrode():
         mu_at_c3(analyze("erd", changed(recording, samples), channels="C3", settings={"reference": "none"}))
         > -15
     )
+
+
+def test_ecog_has_its_lost_contact_bridged_and_a_gamma_band():
+    recording = at_rate(cued(channels=("ECoG1", "ECoG2")), 500)
+    samples = recording.samples.copy()
+    for start in range(3700, len(samples), 6000):  # in each move cue
+        samples[start : start + 3, 0], samples[start + 900 : start + 903, 0] = 5000, np.nan
+    result = analyze("erd", changed(recording, samples))
+    assert result.summary["epochs"] == {"rest": 12, "task": 12}
+    assert result.summary["changes"][0]["change_percent"] == pytest.approx(ERD, abs=2)
+    assert list(column(result.tables["erd"], "low_hz", channel="ECoG1")) == [8, 13, 65]
+
+
+def test_sessions_are_told_apart_by_their_folders(tmp_path):
+    sessions = [replace(cued(count=4, seed=n), path=tmp_path / f"day{n}/run/recording.xdf") for n in (1, 2)]
+    names = column(analyze("erd", sessions).tables["erd-epochs"], "recording")
+    assert set(names) == {"day1/run/recording.xdf", "day2/run/recording.xdf"}
 
 
 def test_an_artifact_is_rejected_on_request():

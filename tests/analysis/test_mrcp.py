@@ -62,7 +62,7 @@ def test_noise_has_no_potential_and_no_relevant_feature():
 
 def test_too_few_trials_are_refused():
     whole = paced()
-    with pytest.raises(InputError, match="4 of 4 onsets"):
+    with pytest.raises(InputError, match="are 4, from 4 onsets"):
         analyze("mrcp", recording_of(whole.samples, whole.channels, whole.events[:4]), move="onset")
 
 

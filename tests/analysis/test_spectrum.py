@@ -32,7 +32,7 @@ def test_long_cues_give_minute_segments_in_steps_of_a_tenth_of_a_hertz():
     assert (result.summary["segment_s"], result.summary["segments"]) == (60, {"rest": 2, "task": 2})
     assert np.diff(column(result.tables["spectrum"], "frequency_hz", site="C3")) == pytest.approx(0.1)
     assert np.isnan(result.summary["changes"][0]["ci_low_percent"])
-    assert result.notes == ()
+    assert result.notes == ("Rest and the task repeat too seldom for an interval, and the tests say little.",)
 
 
 def test_channels_without_places_have_no_hemispheres_and_their_names_stay_text(tmp_path):
