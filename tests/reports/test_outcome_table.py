@@ -71,6 +71,13 @@ def test_marked_baselines_take_the_place_of_those_by_date(read):
         "date,visit,speed\n2026-02-01,screening,0.3\n2026-03-03,Baseline 1,0.5\n2026-03-03,Baseline 2,0.6\n"
     )
     assert [entry.baseline for entry in read(text).columns[0].entries] == [False, True, True]
+    assert "not marked as a baseline in o.csv: line 2" in read(text).warnings[0]
+
+
+def test_full_width_characters_and_remarks_change_nothing(read):
+    wide = "".join(chr(ord(c) + 0xFEE0) if c.isalnum() else c for c in PLAIN)
+    assert entries(read(f"{wide}# measured by AB, with a cane\n", "utf-16")) == EXPECTED
+    assert len(read("room,date,speed\n#1,2026-03-01,0.5\n2,2026-03-09,0.5").columns[0].entries) == 2
 
 
 def test_a_column_that_may_be_another_outcome_is_named_and_not_read(read):

@@ -88,9 +88,10 @@ def test_a_session_that_was_killed_is_reported_as_far_as_it_goes(tmp_path):
 
 def test_bad_input_is_refused_and_nothing_is_replaced(tmp_path):
     folder = shutil.copytree(STORED / "format-1/portable", tmp_path / "s")
+    (tmp_path / "empty").mkdir()
     for source, out, why in (
         (tmp_path / "none.bci", None, "There is no"),
-        (tmp_path, None, "session"),
+        (tmp_path / "empty", None, "not a whole session"),
         (folder / "summary.json", None, "calibration"),
         (folder, folder / "recording.xdf", "no name for one"),
     ):

@@ -21,6 +21,8 @@ _ROLES = {
     "phase": "phase|visit|timepoint|assessment|week|period|stage|baseline",
 }
 _BASELINE = re.compile(r"baseline\w*|(bl|b|pre|pretest|pretherapy|pretreatment)\d*")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+"""Letters and digits as East Asian keyboards type them."""
 _LAYOUT = "Give each day a row, under names like: date, gait speed (m/s), dorsiflexion (deg), 6MWT (m)."
 
 
@@ -48,7 +50,6 @@ class OutcomeTable:
 
 
 def read_outcomes(path: Path, subject: str, first_day: date) -> OutcomeTable:
-    """Baselines are the rows marked so or, if none is, those up to the day of the first session."""
     headers, rows = _body(path)
     name = path.name
     columns, rows = _with_unit_row(_columns(headers, name), rows)
@@ -59,8 +60,7 @@ def read_outcomes(path: Path, subject: str, first_day: date) -> OutcomeTable:
     dated = _with_role(headers, "date")[0]
     days = read_dates({line: cells[dated] for line, cells in rows.items()}, name, first_day)
     phases = {line: _phase(headers, cells) for line, cells in rows.items()}
-    baselines = {line for line, marks in phases.items() if any(map(_BASELINE.fullmatch, marks))}
-    baselines = baselines or {line for line, day in days.items() if day <= first_day}
+    baselines, doubts = _baselines(days, phases, first_day, name)
     found = []
     for index, column in columns.items():
         lines = sorted((line for line in rows if not is_missing(rows[line][index])), key=days.__getitem__)
@@ -68,7 +68,7 @@ def read_outcomes(path: Path, subject: str, first_day: date) -> OutcomeTable:
         values = {line: _value(rows[line][index], column, f"Line {line} of {name}") for line in lines}
         entries = [Entry(days[line], value, line in baselines) for line, value in values.items()]
         found += [Readings(column.measure, column.label, entries)] * bool(entries)
-    return OutcomeTable(name, found, _unread(headers, rows, columns, name))
+    return OutcomeTable(name, found, [*_unread(headers, rows, columns, name), *doubts])
 
 
 def _body(path: Path) -> tuple[Sequence[str], _Rows]:
@@ -76,7 +76,7 @@ def _body(path: Path) -> tuple[Sequence[str], _Rows]:
     if not path.is_file():
         raise InputError(f"There is no table {path}.", "Give --outcomes a CSV file.")
     try:
-        rows = dict(numbered_cells(path))
+        rows = {n: [cell.translate(_FULL_WIDTH) for cell in cells] for n, cells in numbered_cells(path)}
     except (OSError, EOFError) as error:
         raise InputError(
             f"Cannot read {path}: {error}.", "Close it in other programs, and try again."
@@ -86,7 +86,9 @@ def _body(path: Path) -> tuple[Sequence[str], _Rows]:
     if len(_with_role(headers, "date")) > 1:
         raise InputError(f"{path.name} has several columns of dates.", _LAYOUT)
     body = {
-        n: cells for n, cells in rows.items() if n > top and cells != headers and not is_comment(cells[0])
+        n: cells
+        for n, cells in rows.items()
+        if n > top and cells != headers and not _is_remark(cells, headers)
     }
     for line, cells in body.items():
         split_number = any(re.fullmatch(r"-?\d+,\d+", f"{one},{other}") for one, other in pairwise(cells))
@@ -97,6 +99,12 @@ def _body(path: Path) -> tuple[Sequence[str], _Rows]:
                 "Name every column. With decimal commas, separate the cells by semicolons.",
             )
     return headers, {line: [*cells, *[""] * (len(headers) - len(cells))] for line, cells in body.items()}
+
+
+def _is_remark(cells: Sequence[str], headers: Sequence[str]) -> bool:
+    """A row with a date is none, although it may begin with a code like #12."""
+    dated = _with_role(headers, "date")[0]
+    return is_comment(cells[0]) and not (0 < dated < len(cells) and re.search(r"\d", cells[dated]))
 
 
 def _header_line(rows: _Rows, name: str) -> int:
@@ -166,6 +174,20 @@ def _phase(headers: Sequence[str], cells: Sequence[str]) -> list[str]:
     return [
         f"baseline{m}" if h == "baseline" and re.fullmatch("yes|y|x|true|[1-9]", m) else m for h, m in marks
     ]
+
+
+def _baselines(
+    days: Mapping[int, date], phases: _Rows, first_day: date, name: str
+) -> tuple[set[int], list[str]]:
+    """The lines marked so or, if none is, those up to the day of the first session. With any warning."""
+    marked = {line for line, marks in phases.items() if any(map(_BASELINE.fullmatch, marks))}
+    if not marked:
+        return {line for line, day in days.items() if day <= first_day}, []
+    early = [line for line, day in days.items() if day < first_day and line not in marked]
+    told = (
+        f"From before the first session, but not marked as a baseline in {name}: line {listing(early, 12)}."
+    )
+    return marked, [told] * bool(early)
 
 
 def _refuse_repeats(occasions: Mapping[int, tuple[object, ...]], column: Column, name: str) -> None:

@@ -109,6 +109,8 @@ def comparisons(results: Results) -> list[Block]:
         "thresholds or the day, and need not be recovery. With too few values, not even the largest "
         "difference could pass."
     )
+    if results.rhythms:
+        told += " ERD and ERS must also differ in the ratios of neighbouring epochs; p is the larger."
     headers = ["", "Week", "Values", "Corrected p", "Result"]
     return [Text(told), Table(headers, rows, (1, 2, 3))] if rows else []
 
