@@ -183,7 +183,7 @@ def _fit_stages(
             delay = round(settings.asr_lookahead_s * rate_hz)
             pieces, eog = [p[delay:] for p in pieces], [e[: len(e) - delay] for e in eog]
     if settings.ica:
-        ica_model, found = fit_ica(pieces, eog, rate_hz, outputs)
+        ica_model, found = fit_ica(pieces, eog, rate_hz, outputs, settings.ica_residual_variance)
         arrays, notes = arrays | _named("ica", ica_model), notes + found
     return arrays, notes
 

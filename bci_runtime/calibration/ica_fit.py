@@ -1,7 +1,8 @@
-"""Infomax ICA, and the choice of the components that are eyes or muscle."""
+"""Infomax ICA, and the choice of the components that are eyes, muscle or unlike a dipole."""
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,9 +25,42 @@ _FOREHEAD = re.compile(r"(N|FP|AF)(Z|\d+)|F(7|8|9|10)|.*EOG.*")
 _FRONTAL = re.compile(r"F(Z|\d+)")
 
 
+class Components(NamedTuple):
+    filters: Array
+    """(channels, components), each to unit variance above 1 Hz."""
+    patterns: Array
+    """(components, channels)"""
+    eye: Array
+    muscle: Array
+
+    def artifacts(self) -> Array:
+        """Which to remove. Whatever the rules say, most of the signal stays. The strongest go first."""
+        order = np.lexsort((-np.sum(self.patterns**2, axis=1), ~self.eye))
+        return np.asarray(order[(self.eye | self.muscle)[order]][: max(1, len(order) // 3)])
+
+
 def fit_ica(
-    pieces: Sequence[Array], eog: Sequence[Array], rate_hz: float, channels: Sequence[str]
+    pieces: Sequence[Array],
+    eog: Sequence[Array],
+    rate_hz: float,
+    channels: Sequence[str],
+    most_residual: float = 1.0,
 ) -> tuple[IcaModel, list[str]]:
+    found = find_components(pieces, eog, rate_hz, channels)
+    removed, notes = found.artifacts(), list[str]()
+    reasons = [f"{found.eye[removed].sum()} as eye", f"{found.muscle[removed].sum()} as muscle"]
+    if most_residual < 1:
+        unlike, notes = _unlike_a_dipole(found.patterns, channels, most_residual, removed)
+        removed = np.concatenate([removed, unlike])
+        reasons += [f"{len(unlike)} for a residual variance over {100 * most_residual:g} %"]
+    why = f"{', '.join(reasons[:-1])} and {reasons[-1]}"
+    note = f"ICA removed {len(removed)} of {len(found.patterns)} components: {why}."
+    return IcaModel(found.filters[:, removed], found.patterns[removed]), [note, *notes]
+
+
+def find_components(
+    pieces: Sequence[Array], eog: Sequence[Array], rate_hz: float, channels: Sequence[str]
+) -> Components:
     """`eog` has the same rows as `pieces`, and may have no columns."""
     fast = through([Filter(_DRIFT, rate_hz)], pieces)
     filters, patterns = _decompose(np.concatenate(fast))
@@ -36,15 +70,33 @@ def fit_ica(
     if eog[0].shape[1]:
         eye |= _follows_eog(sources, eog, rate_hz)
     focal = np.sort(patterns**2, axis=1)[:, -3:].sum(axis=1) > 0.5 * np.sum(patterns**2, axis=1)
-    muscle = (quick > 0.6) & focal & ~eye
-    # Whatever the rules say, most of the signal stays. The strongest go first.
-    order = np.lexsort((-np.sum(patterns**2, axis=1), ~eye))
-    removed = order[(eye | muscle)[order]][: max(1, len(order) // 3)]
+    return Components(filters, patterns, eye, (quick > 0.6) & focal & ~eye)
+
+
+def _unlike_a_dipole(
+    patterns: Array, channels: Sequence[str], most_residual: float, removed: Array
+) -> tuple[Array, list[str]]:
+    """Of those not yet `removed`, the worst first."""
+    from bci_runtime.calibration.dipoles import FEWEST_TO_JUDGE, fit_dipoles
+    from bci_runtime.calibration.head import spherical_head, with_standard_place
+
+    placed = with_standard_place(channels)
+    if len(placed) < FEWEST_TO_JUDGE:
+        return removed[:0], [
+            f"No dipoles were fitted: that needs {FEWEST_TO_JUDGE} electrodes with 10-5 names, "
+            f"and there are {len(placed)}."
+        ]
+    on_scalp = patterns[:, np.isin(channels, placed)]
+    residual = fit_dipoles(on_scalp, spherical_head(tuple(placed))).residual_variance
+    order = np.argsort(-residual)
+    unlike = order[(residual[order] > most_residual) & ~np.isin(order, removed)]
+    # Wrong labels make every component fail, and the decoder would be left with nothing.
+    room = max(0, len(order) - len(removed) - max(1, len(order) // 4))
     note = (
-        f"ICA removed {len(removed)} of {len(order)} components: "
-        f"{eye[removed].sum()} as eye and {muscle[removed].sum()} as muscle."
+        f"{len(unlike) - room} more are over that residual variance, but stay so that a quarter is left. "
+        "Check the electrodes' names, or record for longer."
     )
-    return IcaModel(filters[:, removed], patterns[removed]), [note]
+    return unlike[:room], [note] * (len(unlike) > room)
 
 
 def _decompose(samples: Array) -> tuple[Array, Array]:

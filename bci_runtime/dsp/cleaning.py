@@ -29,6 +29,8 @@ class ArtifactSettings(Settings):
     asr_lookahead_s: float = Field(default=0, ge=0, le=0.5)
     """The output is late by this much."""
     ica: bool = False
+    ica_residual_variance: float = Field(default=1, gt=0, le=1)
+    """ICA also removes components of which a dipole leaves more than this share. With 1, none is fitted."""
     highpass_hz: float = Field(default=0.1, ge=0.01, le=5)
     """Only ahead of the EOG filter, ASR or ICA."""
 
