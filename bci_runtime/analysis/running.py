@@ -62,7 +62,8 @@ def analyze(
     ]
     result = replace(result, notes=tuple(dict.fromkeys(notes)))
     for figure in result.figures.values() if simulated else ():
-        figure.text(0.995, 0.005, "simulated data", ha="right", va="bottom", color=GREY, fontsize=8)
+        below = f"{figure.get_supxlabel()}\nSimulated data".strip()
+        figure.supxlabel(below, color=GREY, fontsize=9)
     if out is not None:
         given = [path for item in (*loaded, *request.targets) if (path := getattr(item, "path", item))]
         about = {
