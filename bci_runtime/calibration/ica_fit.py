@@ -94,7 +94,7 @@ def _unlike_a_dipole(
     room = max(0, len(order) - len(removed) - max(1, len(order) // 4))
     note = (
         f"{len(unlike) - room} more are over that residual variance, but stay so that a quarter is left. "
-        "Check the electrodes' names, or record for longer."
+        "That is usual with a few minutes of signal; with more, check the electrodes' names."
     )
     return unlike[:room], [note] * (len(unlike) > room)
 

@@ -78,7 +78,7 @@ def test_components_unlike_a_dipole_are_removed_and_dipolar_ones_kept():
 def test_with_wrong_labels_a_quarter_stays_and_a_note_says_so():
     _, notes = cleaned(scattered_patterns(32), ica_residual_variance=0.2)
     assert "removed 18 of 24" in notes
-    assert "Check the electrodes' names" in notes
+    assert "check the electrodes' names" in notes
 
 
 @pytest.mark.parametrize("names", [CAP[:15], tuple(f"ch{n}" for n in range(32))])
