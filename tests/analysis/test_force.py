@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
 from bci_runtime import InputError
 from bci_runtime.analysis.running import analyze
@@ -65,11 +66,12 @@ def test_only_the_graded_channel_passes_the_tests(found):
     assert row["p_holm"] == pytest.approx(4 * row["p"])
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_nothing_is_found_in_a_null(seed):
-    result = analyze("force", with_ecog(grid(np.zeros((len(TIMES_S), 4)), seed=seed), sensor()))
-    assert not any(pick(result.tables["force_tests"], "significant"))
-    assert pick(result.tables["force"], "index_db", band="gamma") == pytest.approx([0] * 12, abs=0.35)
+def test_a_null_shows_no_change_and_its_tests_keep_their_level():
+    result = analyze("force", with_ecog(grid(np.zeros((len(TIMES_S), 32))), sensor()))
+    assert result.summary["gamma"] == {"rises_with_load_at": []}
+    assert pick(result.tables["force"], "index_db", band="gamma") == pytest.approx([0] * 96, abs=0.45)
+    p = np.array(pick(result.tables["force_tests"], "p", lighter="load 1", heavier="load 3"))
+    assert binomtest(int(np.sum(p < 0.05)), len(p), 0.05, "greater").pvalue > 0.01
 
 
 def test_markers_name_the_loads_without_a_sensor():

@@ -220,10 +220,11 @@ def test_the_hip_and_the_shank_of_walk36_agree_with_its_ground_force(walk36):
     gyroscope = signal("imu", "Gyroscope", {"x": noise[0], "y": 7 - turning + noise[1]}, "deg/s", 100.0)
     by_force = analyze("gait", walk36 / "XLD.mot")
     strikes_s = np.array(pick(by_force.tables["gait"], "start_s"))
-    for recording, within_s in ((Recording((gyroscope,)), 0.06), (angles, 0.1)):
+    # A hip places a strike between two peaks of extension, so it lacks the first and the last.
+    for recording, fewer in ((Recording((gyroscope,)), 0), (angles, 2)):
         own_s = np.array(pick(analyze("gait", recording).tables["gait"], "start_s"))
-        assert len(own_s) == pytest.approx(len(strikes_s), abs=1)
+        assert len(own_s) == len(strikes_s) - fewer
         # In four swings the other foot strays onto the plate, and blurs the force's own strike.
-        assert np.sort(np.abs(own_s[:, None] - strikes_s).min(axis=1))[-5] < within_s
+        assert np.sort(np.abs(own_s[:, None] - strikes_s).min(axis=1))[-5] < 0.06
     at_hz, power = welch(np.diff(of["hip_flexion_r"]), 100, nperseg=2000, nfft=2**15)
     assert 1 / by_force.summary["stride_s"] == pytest.approx(at_hz[power.argmax()], rel=0.01)

@@ -21,7 +21,8 @@ def compare_loads(brain: Brain, ratios: Mapping[str, Array], significance: float
         tests = [
             stats.mannwhitneyu(*two, alternative="greater" if band == GAMMA else "less") for two in samples
         ]
-        p_holm = np.array([holm(test.pvalue) for test in tests])
+        u, p = np.array([test.statistic for test in tests]), np.array([test.pvalue for test in tests])
+        p_holm = np.array([holm(each) for each in p])
         for column, channel in enumerate(brain.channels):
             for number, ((lighter, heavier), (heavy, light)) in enumerate(zip(pairs, samples, strict=True)):
                 rows.append(
@@ -32,8 +33,8 @@ def compare_loads(brain: Brain, ratios: Mapping[str, Array], significance: float
                         "heavier": heavier,
                         "tested_for": "rise" if band == GAMMA else "fall",
                         "difference_db": float(decibels(heavy[:, column].mean() / light[:, column].mean())),
-                        "u": float(tests[number].statistic[column]),
-                        "p": float(tests[number].pvalue[column]),
+                        "u": float(u[number, column]),
+                        "p": float(p[number, column]),
                         "p_holm": float(p_holm[number, column]),
                         "significant": bool(p_holm[number, column] < significance),
                     }

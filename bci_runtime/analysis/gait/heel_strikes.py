@@ -19,7 +19,7 @@ def by_force(force: Array) -> tuple[Array, Array]:
     low, high = np.nanquantile(force, [0.005, 0.995])
     loaded, strikes = np.isfinite(force), []
     swings = runs(force < low + _BEARING * (high - low), round(_SHORTEST_SWING_S * ROWS_HZ))
-    for start, end in swings if low < _UNLOADED * high else ():
+    for start, end in swings if abs(low) < _UNLOADED * high else ():
         # Each swing has its own level: sensors drift, and the other foot may stray onto a treadmill's belt.
         free = start + np.flatnonzero(
             force[start:end] <= np.median(force[start:end]) + _CONTACT * (high - low)
@@ -38,7 +38,7 @@ def by_gyroscope(turning: Array) -> Array:
         piece, height = turning[start:end], _SWINGING * np.nanquantile(turning, 0.995)
         swings = find_peaks(piece, height, distance=STRIDE_S[0] * ROWS_HZ)[0]
         dips = find_peaks(-piece, 0)[0]
-        after = np.searchsorted(dips, swings)
+        after = np.asarray(np.searchsorted(dips, swings))
         strikes += (start + dips[after[after < len(dips)]]).tolist()
     return np.unique(np.array(strikes, int))
 

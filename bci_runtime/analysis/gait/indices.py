@@ -82,4 +82,6 @@ def measure_indices(brain: Brain, walks: Sequence[Walk], strides: Rows, rest: Se
         each.append(np.stack([cycles[:, start:end].mean(axis=1) for start, end in pairwise(PHASE_EDGES)], 1))
     ratios = np.concatenate(each)
     good = np.isfinite(ratios).all(axis=(1, 2, 3))
-    return Indices(brain, [strides[number] for number in np.flatnonzero(good)], ratios[good], bool(rest))
+    return Indices(
+        brain, [strides[number] for number in np.flatnonzero(good).tolist()], ratios[good], bool(rest)
+    )

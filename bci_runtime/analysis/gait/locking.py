@@ -67,7 +67,7 @@ def _strongest_hz(walk: Walk, envelopes: Array) -> Array:
     length, top_hz = round(_SEGMENT_STRIDES * stride), max(_SEARCH_HZ[1], 2.2 * ROWS_HZ / stride)
     strongest_hz = []
     for wave in waves.T:
-        at_hz, power = welch(wave, ROWS_HZ, nperseg=length, nfft=_BINS, detrend="linear")
+        at_hz, power = welch(wave, ROWS_HZ, nperseg=length, nfft=_BINS)
         strongest_hz.append(at_hz[np.argmax(power * (at_hz >= _SEARCH_HZ[0]) * (at_hz <= top_hz))])
     return np.array(strongest_hz)
 

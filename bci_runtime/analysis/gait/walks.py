@@ -60,7 +60,7 @@ def _regular(walk: Walk, values: Array) -> Array:
     possible = (durations_s >= STRIDE_S[0]) & (durations_s <= STRIDE_S[1])
     alike = (shapes[1:] * shapes[:-1]).sum(axis=1) > _ALIKE_R
     alike &= (np.abs(np.diff(np.log(durations_s))) < np.log(_ALIKE_TIMES)) & possible[1:] & possible[:-1]
-    return np.append(alike, False) | np.append(False, alike)
+    return np.asarray(np.append(alike, False) | np.append(False, alike))
 
 
 def stride_range(walks: Sequence[Walk], sensors: Sequence[Sensor]) -> float:
