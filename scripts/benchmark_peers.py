@@ -24,12 +24,12 @@ from load import BCI, MACHINE, Listener, sending, write_recording
 from bci_runtime import fit
 from bci_runtime.acquisition.lsl_config import keep_lsl_local
 from bci_runtime.console.terminal import say, show_table
+from bci_runtime.tuning import ONE_THREAD
 
 PEERS = {"floor": "floor", "plain loop": "plain", "MNE-LSL": "with_mne_lsl", "ezmsg": "with_ezmsg"}
 OURS, DEFAULT = "bci-runtime", "move-rest"
 WARM_UP, PATIENCE_S = 8, 60.0
 CONNECTING_S = 2.0  # a peer that missed the first samples would decide in the middle of a chunk
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 Command = Callable[[str, str], list[str]]
 
 

@@ -1,14 +1,18 @@
 """The `bci` command."""
 
 import io
+import os
 import signal
 import sys
 from typing import NoReturn
 
 from bci_runtime.errors import BciError
+from bci_runtime.tuning import ONE_THREAD, collect_seldom
 
 
 def main() -> None:
+    os.environ.update(ONE_THREAD | dict(os.environ))
+    collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page cannot write every name
             stream.reconfigure(errors="replace", line_buffering=True)

@@ -16,9 +16,9 @@ from typing import Any
 
 from bci_runtime.errors import BciError
 from bci_runtime.session.messages import Failed
+from bci_runtime.tuning import ONE_THREAD, collect_seldom
 
 SPAWN = multiprocessing.get_context("spawn")
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 HUNG_S = 3.0
 _ORPHAN_GRACE_S = 2.0
 _starting = threading.Lock()
@@ -138,11 +138,11 @@ def hung(name: str) -> BciError:
 def _clean_start() -> Iterator[None]:
     """What a child inherits: one BLAS thread; no `__main__` to run again, so that a user's script needs
     no guard; and deafness to Ctrl-C, which is the session's to handle."""
-    environment = {name: os.environ.get(name) for name in _ONE_THREAD}
+    environment = {name: os.environ.get(name) for name in ONE_THREAD}
     main = sys.modules["__main__"]
     in_main_thread = threading.current_thread() is threading.main_thread()
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if in_main_thread else None
-    os.environ.update(dict.fromkeys(_ONE_THREAD, "1"))
+    os.environ.update(ONE_THREAD)
     sys.modules["__main__"] = types.ModuleType("__main__")
     try:
         yield
@@ -159,6 +159,7 @@ def _run(
     main: Callable[..., None], control: Connection, reports: Connection, args: tuple[object, ...]
 ) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_seldom()
     threading.Thread(target=_die_with_parent, daemon=True).start()
     link = Link(control, reports)
     with link.reporting_failures():
