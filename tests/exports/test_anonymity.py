@@ -9,6 +9,7 @@ import edfio
 import numpy as np
 import pytest
 
+from bci_runtime.exports.anonymity import scrubber
 from bci_runtime.exports.exporting import export
 from tests.exports.sessions import ADDRESS, FIRST_STAMP, FORMATS, every_byte, made_session, noise, read_back
 
@@ -21,13 +22,20 @@ def session(tmp_path, monkeypatch):
     monkeypatch.setattr(socket, "gethostname", lambda: "analysis-box")
     monkeypatch.setattr(uuid, "getnode", lambda: 0xA1B2C3D4E5F6)
     texts = ["from STIM-LAPTOP", "saved /home/mlopez/a.txt", "at 2031-03-17T09:41:27", "17 March 2031"]
-    texts += [f"to {ADDRESS}:80", "analysis-box", "run_20310317_094127", "Stimulus/S  1", "1024"]
+    texts += [
+        f"to {ADDRESS}:80",
+        "analysis-box",
+        "run_20310317_094127",
+        "Stimulus/S  1",
+        "1024",
+        "maria lopez_1",
+    ]
     samples = np.column_stack([noise(777, 5), FIRST_STAMP + np.arange(777) / 250])
     return made_session(
         tmp_path / "Maria-20310317",
         samples,
         others=[("ward7-pc aux", "microvolts"), ("timestamp", "seconds")],
-        markers=[(2.1 + 0.1 * number, text) for number, text in enumerate(texts)],
+        markers=[(2.1 + 0.09 * number, text) for number, text in enumerate(texts)],
         further=noise(100, 1),
     )
 
@@ -67,3 +75,35 @@ def test_the_bytes_do_not_depend_on_the_clock_or_the_computer(session, form, tmp
     monkeypatch.setattr(uuid, "getnode", lambda: 0x0123456789AB)
     second = export(session, tmp_path / "b/visit", format=form, anonymize=True)
     assert [file.read_bytes() for file in first.files] == [file.read_bytes() for file in second.files]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Mar 17 09:41:27 2031",
+        "Mar  7 09:41:27 CET 2031",
+        "2031_Mar_17_0941",
+        "2031-03-17_09h41.27.123",
+        "2031-03-17T0941",
+        "2031-03-17 9:41 AM",
+        "20310317094127794232",
+        "March 17th, 2031",
+        "17th of March 2031",
+        "17 March",
+        "17-Mar-31",
+        "17_03_2031",
+        "17032031",
+        "17.03.31 09:41",
+        "1931503287123456",
+        "ward7-pc.clinic.example",
+        r"C:\Users\Maria de Lopez\a.txt",
+    ],
+)
+def test_a_date_or_a_place_goes_whole_however_it_is_spelt(text):
+    assert scrubber(["ward7-pc"])(f"start {text} left") == "start removed left"
+
+
+def test_a_date_within_a_word_goes_and_cues_that_resemble_one_stay():
+    assert scrubber()("run20310317b") == "runremovedb"
+    cues = ["marker 1 2000", "decision_12_2000", "dec 1", "10000001", "block_1_2_10", "2000 ms", "left/right"]
+    assert list(map(scrubber(), cues)) == cues
