@@ -17,7 +17,7 @@ from bci_runtime.calibration.triggers.settings import OnsetSettings
 from bci_runtime.decoders.contract import State
 from bci_runtime.errors import InputError
 from bci_runtime.recordings.channels import bind_channels, present
-from bci_runtime.recordings.model import Recording, Signal
+from bci_runtime.recordings.model import STIMULATION, Recording, Signal
 from bci_runtime.recordings.xdf_writer import COMMANDS, EVENTS
 from bci_runtime.reports.around_onsets import SHOWN_S, Span
 from bci_runtime.reports.epochs import AROUND_ONSET_S, BASELINE_S, Epochs, Stretch
@@ -203,6 +203,8 @@ def _usable_parts(stretches: Sequence[Stretch], usable: Sequence[Stretch]) -> It
 
 
 def _stimulated(recording: Recording) -> bool:
+    if recording.has_event(STIMULATION):
+        return True
     starts = (event for event in recording.logs.get(EVENTS.name, ()) if event.get("event") == "start")
     return any(map(stimulator_of, starts)) and any(row[1] for row in recording.logs.get(COMMANDS.name, ()))
 

@@ -11,7 +11,7 @@ from bci_runtime import __version__
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
 from bci_runtime.exports.marks import Mark, marks_of
-from bci_runtime.recordings.model import Recording, Signal
+from bci_runtime.recordings.model import SIMULATED_DATA, Recording, Signal
 from bci_runtime.recordings.xdf_chunks import scan
 from bci_runtime.recordings.xdf_writer import COMMANDS, DECISIONS, EVENTS, ROBOT
 from bci_runtime.reports.session_log import SessionLog, read_session
@@ -56,7 +56,7 @@ def read_contents(path: Path) -> Contents:
     return Contents(
         tuple(_with_units(signal) for signal in signals),
         tuple(log.calibration.columns(main.stream.channels, "The session's signal")),
-        (*[Mark("simulated_data", float(main.times_s[0]))] * simulated, *marks_of(log)),
+        (*[Mark(SIMULATED_DATA, float(main.times_s[0]))] * simulated, *marks_of(log)),
         _tables(log, folder.recording),
         tuple({"time_s": time_s, **event} for time_s, event in log.events),
         about,

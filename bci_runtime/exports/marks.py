@@ -8,6 +8,7 @@ import numpy as np
 
 from bci_runtime.calibration.archive import JointCalibration
 from bci_runtime.calibration.state_settings import END
+from bci_runtime.recordings.model import STIMULATION
 from bci_runtime.recordings.xdf_writer import CUES
 from bci_runtime.reports.epochs import cues_of
 from bci_runtime.reports.session_log import SessionLog
@@ -74,7 +75,7 @@ def _decided(log: SessionLog) -> list[Mark]:
 
 
 def _output(log: SessionLog) -> list[Mark]:
-    label = "stimulation" if stimulator_of(log.summary) else "output_on"
+    label = STIMULATION if stimulator_of(log.summary) else "output_on"
     frames = [(time_s, e["current_ma"]) for time_s, e in log.named("device") if e.get("current_ma")]
     times_s = np.array([time_s for time_s, _ in frames])
     sent_ma = np.array([max(by_channel.values()) for _, by_channel in frames], float)

@@ -38,6 +38,10 @@ class Stream:
         return self.dtype == "string"
 
 
+SIMULATED_DATA, STIMULATION = "simulated_data", "stimulation"
+"""Events by which an export says what its format has no field for."""
+
+
 @dataclass(frozen=True)
 class Event:
     label: str
@@ -84,6 +88,10 @@ class Recording:
     @property
     def name(self) -> str:
         return self.path.name if self.path else "the recording"
+
+    def has_event(self, label: str) -> bool:
+        """Also as BrainVision spells it."""
+        return any(event.label.removeprefix("Comment/") == label for event in self.events)
 
     def signal(self, name: str | None = None) -> Signal:
         """The signal of that name or kind. With no name: the only one, or the only EEG, ECoG or EMG."""

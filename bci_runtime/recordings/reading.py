@@ -14,7 +14,7 @@ from bci_runtime.files import PathLike
 from bci_runtime.recordings.channels import Renaming, labelled, parse_labels, parse_renaming, renamed
 from bci_runtime.recordings.events import with_events
 from bci_runtime.recordings.formats import KNOWN, locate, read_file
-from bci_runtime.recordings.model import Recording, Signal
+from bci_runtime.recordings.model import SIMULATED_DATA, Recording, Signal
 from bci_runtime.recordings.options import ReadOptions
 from bci_runtime.recordings.rows import on_demand
 
@@ -44,7 +44,8 @@ def open_recording(path: PathLike, options: ReadOptions, in_memory: bool) -> Rec
         recording = _named(read_file(file, options), options)
         for signal in recording.signals:
             limits.check_shape(len(signal.stream.channels), signal.stream.rate_hz, file)
-        recording = with_events(replace(recording, options=options), options.events)
+        # Either its own events or those that replace them may tell.
+        recording = _marked(with_events(replace(_marked(recording), options=options), options.events))
         if in_memory:
             return loaded(recording)
     return replace(recording, signals=tuple(_guarded(signal, file) for signal in recording.signals))
@@ -62,6 +63,14 @@ def _reading(file: Path) -> Iterator[None]:
         raise InputError(
             f"Cannot read {file}: {reason}.", f"Check that it is a whole recording in {KNOWN}."
         ) from error
+
+
+def _marked(recording: Recording) -> Recording:
+    """An export of simulated data stays simulated."""
+    if not recording.has_event(SIMULATED_DATA):
+        return recording
+    signals = (replace(s, stream=replace(s.stream, simulated=True)) for s in recording.signals)
+    return replace(recording, signals=tuple(signals))
 
 
 def _guarded(signal: Signal, file: Path) -> Signal:

@@ -122,6 +122,12 @@ def test_a_session_with_stimulation_brings_a_warning(on, warned):
     assert any("stimulation" in note for note in notes) == warned
 
 
+def test_an_export_with_stimulation_brings_that_warning_too():
+    recording = cued(count=4, channels=("C3",))
+    exported = replace(recording, events=(*recording.events, Event("Comment/stimulation", 20, 2)))
+    assert any("has stimulation" in note for note in analyze("spectrum", exported).notes)
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [

@@ -182,6 +182,14 @@ def test_the_package_reads_its_own_export(form, tmp_path):
     assert_same_samples(recording.samples, samples, form)
     (move,) = (event for event in recording.events if event.label.endswith("move"))
     assert (recording.channels[1], move.time_s, move.duration_s) == ("C3", pytest.approx(1), pytest.approx(1))
+    assert not recording.signal().stream.simulated
+
+
+@each_format
+def test_an_export_of_simulated_data_is_read_as_simulated(form, tmp_path):
+    path = export(STORED / "format-1/portable", tmp_path / "visit", format=form, anonymize=True).path
+    events = tmp_path / "visit_csv/events.csv" if form == "csv" else None
+    assert read_recording(path, events=events).signal().stream.simulated
 
 
 @each_format
