@@ -94,7 +94,7 @@ def _components(scalp: Scalp, found: Components, options: Options) -> Result:
         "spread over the whole head."
     )
     return Result(
-        {"sources": _component_rows(head, found, dipoles, kinds), "sources_patterns": weights},
+        {"sources": _component_rows(head, found, dipoles, kinds), "sources-patterns": weights},
         {"sources": draw_components(head, found.patterns, dipoles, kinds)},
         [finding],
         {"electrodes": len(head.channels), "components": len(kinds), **counts, "dipolar_by_chance": chance},
@@ -196,4 +196,4 @@ def _source_map(head: Head, trials: Array, gain: Array, options: Options) -> Res
         )
     figure = draw_sloreta(head, found.power, real, f"{len(trials)} onsets, p = {p:.3g}")
     summary = {"onsets": len(trials), "p": p, "peak": peak if real.any() else None}
-    return Result({"sources_sloreta": rows}, {"sources_sloreta": figure}, [finding], {"sloreta": summary})
+    return Result({"sources-sloreta": rows}, {"sources-sloreta": figure}, [finding], {"sloreta": summary})

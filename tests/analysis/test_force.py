@@ -44,7 +44,7 @@ def found():
 
 
 def test_efforts_are_sorted_into_their_loads(found):
-    assert pick(found.tables["force_efforts"], "load", channel="ECoG1", band="gamma") == [
+    assert pick(found.tables["force-efforts"], "load", channel="ECoG1", band="gamma") == [
         f"load {n}" for n in LOADS
     ]
     assert pick(found.summary["loads"], "force") == pytest.approx([10, 20, 30], abs=0.4)
@@ -59,7 +59,7 @@ def test_only_the_graded_channel_passes_the_tests(found):
     assert found.summary["gamma"] == {"rises_with_load_at": ["ECoG1"]}
     assert found.summary["beta"] == {"falls_with_load_at": ["ECoG1"]}
     where = {"channel": "ECoG1", "band": "gamma", "lighter": "load 1", "heavier": "load 3"}
-    [row] = [row for row in found.tables["force_tests"] if where.items() <= row.items()]
+    [row] = [row for row in found.tables["force-tests"] if where.items() <= row.items()]
     # No overlap: U counts every pair, and one ordering of all is as extreme.
     assert (row["u"], row["p"]) == (80, pytest.approx(1 / math.comb(18, 8)))
     assert row["difference_db"] == pytest.approx(4, abs=0.4)
@@ -70,7 +70,7 @@ def test_a_null_shows_no_change_and_its_tests_keep_their_level():
     result = analyze("force", with_ecog(grid(np.zeros((len(TIMES_S), 32))), sensor()))
     assert result.summary["gamma"] == {"rises_with_load_at": []}
     assert pick(result.tables["force"], "index_db", band="gamma") == pytest.approx([0] * 96, abs=0.45)
-    p = np.array(pick(result.tables["force_tests"], "p", lighter="load 1", heavier="load 3"))
+    p = np.array(pick(result.tables["force-tests"], "p", lighter="load 1", heavier="load 3"))
     assert binomtest(int(np.sum(p < 0.05)), len(p), 0.05, "greater").pvalue > 0.01
 
 
@@ -91,7 +91,7 @@ def test_markers_name_the_loads_without_a_sensor():
 
 def test_equal_efforts_are_one_load_and_few_are_not_called_a_null():
     result = force(with_ecog(planted(), sensor([2] * 30)))
-    assert ("force_tests" in result.tables, pick(result.summary["loads"], "efforts")) == (False, [30])
+    assert ("force-tests" in result.tables, pick(result.summary["loads"], "efforts")) == (False, [30])
     few = force(with_ecog(planted(), sensor(LOADS[:6])))
     assert ("too few efforts" in few.findings[-1], "gamma" in few.summary) == (True, False)
 

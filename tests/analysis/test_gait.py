@@ -68,24 +68,24 @@ def test_the_strides_are_those_that_were_walked(found):
 
 
 def test_the_index_has_the_planted_size(found):
-    rows = found.tables["gait_channels"]
+    rows = found.tables["gait-channels"]
     assert pick(rows, "index_db", band="gamma") == pytest.approx([6, 3.01, 3.01, 0], abs=0.25)
     assert pick(rows, "index_db", band="beta") == pytest.approx([-6, 0, 0, 0], abs=0.6)
     assert pick(rows, "consistent", band="gamma") == [True, True, True, False]
     assert found.summary["beta"] == {"rises_at": [], "falls_at": ["ECoG1"]}
-    each = pick(found.tables["gait_index"], "index_db", band="gamma", channel="ECoG1")
+    each = pick(found.tables["gait-index"], "index_db", band="gamma", channel="ECoG1")
     assert (len(each), np.median(each)) == (STRIDES, pytest.approx(6, abs=0.25))
 
 
 def test_the_index_by_phase_follows_the_planted_burst(found):
     edges = np.array([0, 12, 31, 50, 62, 75, 87, 100]) / 100
     means = 2 + 1.5 * np.diff(np.sin(2 * np.pi * (edges - 0.215))) / (2 * np.pi * np.diff(edges))
-    measured = pick(found.tables["gait_phases"], "index_db", band="gamma", channel="ECoG2")
+    measured = pick(found.tables["gait-phases"], "index_db", band="gamma", channel="ECoG2")
     assert measured == pytest.approx(10 * np.log10(means), abs=0.5)
 
 
 def test_the_envelope_has_once_or_twice_the_stepping_rate(found):
-    rows = found.tables["gait_rhythm"]
+    rows = found.tables["gait-rhythm"]
     assert pick(rows, "stepping_hz", channel="ECoG1") == pytest.approx([1 / s for _, s, _ in WALKS], rel=0.01)
     assert pick(rows, "bursts") == [None, 1, 2, None] * 3
     assert pick(rows, "locked") == [False, True, True, False] * 3
@@ -94,7 +94,7 @@ def test_the_envelope_has_once_or_twice_the_stepping_rate(found):
 @pytest.mark.parametrize("lead_s", [0.6, 0.27, 0.0, -0.3])
 def test_the_lead_of_gamma_is_the_planted_one(lead_s):
     result = gait(planted(lead_s), channels="ECoG1,ECoG4")
-    assert pick(result.tables["gait_lead"], "first_step_s") == pytest.approx([10, 50, 88], abs=0.02)
+    assert pick(result.tables["gait-lead"], "first_step_s") == pytest.approx([10, 50, 88], abs=0.02)
     assert result.summary["lead_s"] == pytest.approx(lead_s, abs=0.06)
 
 
@@ -104,7 +104,7 @@ def test_a_null_shows_no_change_and_its_tests_keep_their_level():
     assert [summary[band] for band in ("alpha", "beta", "gamma")] == [{"rises_at": [], "falls_at": []}] * 3
     assert (summary["bursts"]["locked"], summary["motion_artifact_at"]) == (0, [])
     assert summary["not_computed"] == ["lead of gamma"]
-    for table in ("gait_rhythm", "gait_motion"):
+    for table in ("gait-rhythm", "gait-motion"):
         p = np.array(pick(result.tables[table], "p"))
         assert binomtest(int(np.sum(p < 0.05)), len(p), 0.05, "greater").pvalue > 0.01
 
@@ -114,14 +114,14 @@ def test_a_shaken_electrode_is_named_and_bursts_of_gamma_are_not(found):
     samples[:, 2] += walking() * sum(uv * np.cos(2 * np.pi * n * phase()) for n, uv in ((2, 20), (4, 12)))
     result = gait(with_ecog(samples, plate()))
     assert (result.summary["motion_artifact_at"], found.summary["motion_artifact_at"]) == (["ECoG3"], [])
-    assert pick(result.tables["gait_motion"], "harmonic", peak=True) == [2, 4]
-    assert pick(result.tables["gait_motion"], "amplitude_uv", peak=True) == pytest.approx([20, 12], abs=2)
+    assert pick(result.tables["gait-motion"], "harmonic", peak=True) == [2, 4]
+    assert pick(result.tables["gait-motion"], "amplitude_uv", peak=True) == pytest.approx([20, 12], abs=2)
 
 
 def test_hum_and_what_all_electrodes_share_are_no_gamma():
     shared = grid(10 * walking()[:, None], seed=5)
     hum = np.outer(np.hanning(len(TIMES_S)) * walking() * np.sin(2 * np.pi * 60 * TIMES_S), [100, 0, 0, 0])
-    rows = analyze("gait", with_ecog(null() + shared + hum, plate())).tables["gait_channels"]
+    rows = analyze("gait", with_ecog(null() + shared + hum, plate())).tables["gait-channels"]
     assert pick(rows, "index_db", band="gamma") == pytest.approx([0] * 4, abs=0.25)
 
 
@@ -130,8 +130,8 @@ def test_a_short_loss_is_bridged_and_a_long_one_costs_its_stride():
     samples[round(20 * RATE_HZ) :][:3, 0] = 5000
     samples[round(30.2 * RATE_HZ) :][:25, 1] = np.nan
     result = gait(with_ecog(samples, plate()))
-    assert pick(result.tables["gait_channels"], "strides")[0] == STRIDES - 1
-    assert max(pick(result.tables["gait_index"], "index_db", band="gamma")) < 2
+    assert pick(result.tables["gait-channels"], "strides")[0] == STRIDES - 1
+    assert max(pick(result.tables["gait-index"], "index_db", band="gamma")) < 2
     assert "1 stride(s) hold bad data" in " ".join(result.notes)
 
 
@@ -152,8 +152,8 @@ def test_without_standing_the_phases_are_compared_with_the_stride_unless_another
 
     result = gait(cut(11, 37))
     assert result.summary["not_computed"] == ["synchronisation index", "lead of gamma"]
-    assert np.argmax(pick(result.tables["gait_phases"], "modulation_db", band="gamma", channel="ECoG2")) == 1
-    rows = gait([cut(11, 37), cut(0, 9)]).tables["gait_channels"]
+    assert np.argmax(pick(result.tables["gait-phases"], "modulation_db", band="gamma", channel="ECoG2")) == 1
+    rows = gait([cut(11, 37), cut(0, 9)]).tables["gait-channels"]
     assert pick(rows, "index_db", band="gamma")[0] == pytest.approx(6, abs=0.4)
 
 
@@ -187,7 +187,7 @@ def test_the_recording_of_ecog_walk_needs_no_flags():
     result = analyze("gait", recorded("ecog-walk"))
     assert {f"ECoG{n}" for n in range(1, 5)} <= set(result.summary["gamma"]["rises_at"])
     # The simulation walks at three speeds, twice. Its third electrode bursts twice only at the highest.
-    rows = result.tables["gait_rhythm"]
+    rows = result.tables["gait-rhythm"]
     assert pick(rows, "stepping_hz", channel="ECoG1") == pytest.approx(
         np.tile([1, 0.5, 1.5], 2) / 1.15, rel=0.1
     )

@@ -79,7 +79,7 @@ def test_planted_dipoles_are_recovered_and_scattered_sources_are_not_dipolar(bac
     assert sorted(distances_mm.argmin(axis=1)) == list(range(5))
     assert distances_mm.min(axis=1).max() < 12  # two steps of the grid
     assert result.summary["dipolar"] == 5
-    assert list(result.tables) == ["sources", "sources_patterns"]
+    assert list(result.tables) == ["sources", "sources-patterns"]
     assert "--move" in result.notes[0]
 
 
@@ -87,7 +87,7 @@ def test_sloreta_finds_the_planted_source(planted):
     found = planted.summary["sloreta"]
     assert (found["onsets"], found["p"]) == (len(ONSETS_S), 0.001)
     assert np.linalg.norm(place_mm(found["peak"]) - LEG_MM) < 12
-    best = max(planted.tables["sources_sloreta"], key=lambda row: row["relative_power"])
+    best = max(planted.tables["sources-sloreta"], key=lambda row: row["relative_power"])
     assert best["significant"]
     assert best["nearest_electrode"] == CAP[np.linalg.norm(scalp(CAP)[0] - place_mm(best), axis=1).argmin()]
 
@@ -97,7 +97,7 @@ def test_a_null_has_no_dipolar_component_and_no_source():
     drift = np.arange(12_000)[:, None] / RATE_HZ * rng.normal(0, 2, len(CAP))
     result = analyze("sources", recording(mixed(scattered_patterns(32)) + drift, ONSETS_S))
     assert (result.summary["dipolar"], result.summary["sloreta"]["peak"]) == (0, None)
-    assert not any(row["significant"] for row in result.tables["sources_sloreta"])
+    assert not any(row["significant"] for row in result.tables["sources-sloreta"])
 
 
 def test_the_test_errs_as_often_as_alpha_says():

@@ -46,16 +46,16 @@ def run(request: Request, options: Options) -> Result:
     forces = {load: float(np.mean([kept[n].force for n in rows])) for load, rows in groups.items()}
     tables = {
         "force": _load_rows(brain, by_load, forces),
-        "force_efforts": _effort_rows(brain, takes, kept, ratios),
+        "force-efforts": _effort_rows(brain, takes, kept, ratios),
     }
     if tests := compare_loads(brain, by_load, options.significance):
-        tables["force_tests"] = tests
+        tables["force-tests"] = tests
     best = int(np.abs(decibels([*by_load.values()][-1].mean(axis=0))[:, -1]).argmax())
     findings, summary = _conclusions(brain, by_load, tests, options.significance)
     summary["loads"] = [
         {"load": load, "efforts": len(groups[load]), "force": forces[load]} for load in groups
     ]
-    figure = draw(tables["force"], tables["force_efforts"], brain.channels[best], efforts.sensor)
+    figure = draw(tables["force"], tables["force-efforts"], brain.channels[best], efforts.sensor)
     findings = [_about_loads(summary["loads"]), _about_best(brain, by_load, best), *findings]
     return Result(tables, {"force": figure}, findings, summary, [*efforts.notes, *brain.notes, *notes])
 

@@ -173,14 +173,14 @@ def _add_brain(report: _Report, legs: _Legs, brain: Brain, rest: Sequence[str], 
 
 
 def _add_indices(report: _Report, indices: Indices) -> list[dict[str, Any]]:
-    report.tables["gait_phases"] = indices.by_phase()
+    report.tables["gait-phases"] = indices.by_phase()
     report.panels.append(partial(figure.phases, indices))
     if not indices.against_rest:
         why = f"There is under {LEAST_REST_S:g} s of standing, so phases are compared with the stride."
         report.lacks([_INDEX], why)
         return []
     rows = indices.by_channel()
-    report.tables |= {"gait_index": indices.by_stride(), "gait_channels": rows}
+    report.tables |= {"gait-index": indices.by_stride(), "gait-channels": rows}
     report.panels += [partial(figure.channels, rows), partial(figure.strides, indices)]
     if len(indices.strides) < FEWEST:
         report.findings.append(f"Whether a change is consistent cannot be told from under {FEWEST} strides.")
@@ -205,7 +205,7 @@ def _add_rhythm(report: _Report, rows: Rows) -> None:
         report.lacks([_RHYTHM], f"It needs a walk of {FEWEST} strides with good data.")
         return
     counts, locked = Counter(row["bursts"] for row in rows), sum(row["locked"] for row in rows)
-    report.tables["gait_rhythm"] = rows
+    report.tables["gait-rhythm"] = rows
     report.panels.append(partial(figure.rhythm, rows))
     report.summary["bursts"] = {"once": counts[1], "twice": counts[2], "locked": locked, "of": len(rows)}
     report.findings.append(
@@ -231,7 +231,7 @@ def _add_lead(
     for column in rising:
         gamma[column]["lead_s"] = lead_s(np.mean(powers, axis=0)[:, column])
     leads_s = [row["lead_s"] for row in rows if math.isfinite(row["lead_s"])]
-    report.tables["gait_lead"] = rows
+    report.tables["gait-lead"] = rows
     report.summary["lead_s"] = median_s = float(np.median(leads_s)) if leads_s else math.nan
     report.panels.append(partial(figure.lead, pooled, median_s))
     report.findings.append(
@@ -262,7 +262,7 @@ def _add_motion(report: _Report, rows: Rows) -> None:
         return
     peaks = Counter(row["channel"] for row in rows if row["peak"])
     shaken = [channel for channel, count in peaks.items() if count >= 2]
-    report.tables["gait_motion"], report.summary["motion_artifact_at"] = rows, shaken
+    report.tables["gait-motion"], report.summary["motion_artifact_at"] = rows, shaken
     report.panels.append(partial(figure.motion, rows))
     report.findings.append(
         f"Warning: the raw signal has peaks at the stepping harmonics at {listing(shaken, 8)}. "
