@@ -175,8 +175,9 @@ def _figure(
         marked = np.where(average.p[row] < ALPHA, 0.02, np.nan)
         bar = axes.plot(average.times_s, marked, color=INK, lw=4, transform=axes.get_xaxis_transform())
         frame(axes, short(contrast.channels[row]), contrast.zero, unit * (row == shown[0]), contrast.shown_s)
-    names = ["Other channels", "Significant"]
-    parts[0].legend([others[0], bar[0]], names, loc="outside upper right", ncols=2, frameon=False)
+    names = [f"95% interval, {average.trials} trials", "Other channels", "Significant"]
+    handles = [axes.collections[0], others[0], bar[0]]
+    parts[0].legend(handles, names, loc="outside upper right", ncols=3, frameon=False)
     if relevance:
         draw_relevance(parts[1], relevance)
     return figure

@@ -18,6 +18,7 @@ from bci_runtime.calibration.head import Head
 from bci_runtime.calibration.ica_fit import Components, find_components
 from bci_runtime.errors import listing
 from bci_runtime.progress import track
+from bci_runtime.reports.drawing import ORANGE
 from bci_runtime.reports.epochs import BASELINE_S
 from bci_runtime.settings import Settings
 
@@ -54,9 +55,13 @@ def run(request: Request, options: Options) -> Result:
     unused = ["The source analysis uses neither --rest nor --targets."] * bool(
         request.rest or request.targets
     )
+    figures = {**first.figures, **second.figures}
+    if (count := len(scalp.head.channels)) < FEWEST_TO_JUDGE:  # a figure travels without the notes
+        for figure in figures.values():
+            figure.supxlabel(f"{count} electrodes are too few to locate sources", color=ORANGE, fontsize=9)
     return Result(
         {**first.tables, **second.tables},
-        {**first.figures, **second.figures},
+        figures,
         [*first.findings, *second.findings],
         {**first.summary, **second.summary},
         [*unused, *scalp.notes, *first.notes, *second.notes],

@@ -15,7 +15,7 @@ from bci_runtime.calibration.dipoles import Dipoles
 from bci_runtime.calibration.head import Head
 from bci_runtime.reports.drawing import BLUE, GREY, INK, ORANGE, WASH, new_figure, panels
 
-_COLUMNS, _ROW_IN, _VIEWS_IN, _ARROW_MM = 8, 1.3, 3.3, 16
+_COLUMNS, _ROW_IN, _VIEWS_IN, _ARROW_MM, _LABEL_MM = 8, 1.3, 3.3, 16, 13
 _COLOURS = {"dipolar": BLUE, "eye": ORANGE, "muscle": ORANGE, "other": GREY}
 _VIEWS = {"From above": [0, 1], "From behind": [0, 2], "From the right": [1, 2]}
 _AXES = ("x, to the right (mm)", "y, to the nose (mm)", "z, up (mm)")
@@ -39,12 +39,26 @@ def draw_components(head: Head, patterns: Array, dipoles: Dipoles, kinds: Sequen
     shown = [index for index, kind in enumerate(kinds) if kind == "dipolar"]
     _heading(below, "Dipoles of the dipolar components" if shown else "No component is dipolar")
     for axes, plane in _views(below, head):
-        for index in shown:
+        labels_mm = _label_places(dipoles.places_mm[shown][:, plane])
+        for index, (x, y) in zip(shown, labels_mm, strict=True):
             place, moment = dipoles.places_mm[index], dipoles.moments_nam[index]
             ends = np.array([place, place + _ARROW_MM * moment / np.linalg.norm(moment)])[:, plane]
             axes.plot(*ends.T, color=BLUE, marker="o", markevery=[0], ms=4, lw=1)
-            axes.annotate(str(index + 1), ends[0], (3, 3), textcoords="offset points", fontsize=7, color=INK)
+            axes.plot(*np.array([ends[0], (ends[0] + [2 * x, 2 * y]) / 3]).T, color=GREY, lw=0.4)
+            label = axes.text(x, y, str(index + 1), fontsize=7, color=INK, ha="center", va="center")
+            label.set_bbox({"fc": "white", "ec": "none", "alpha": 0.8, "pad": 0.3})
     return figure
+
+
+def _label_places(points_mm: Array) -> Array:
+    """Beside each point, and clear of the others and their labels: a 4 on a 12 would read as 412."""
+    turns = np.exp(2j * np.pi * (np.arange(12) + 1) / 12)
+    around = np.concatenate([steps * _LABEL_MM * turns for steps in (1, 1.6, 2.2)])
+    taken = points_mm @ [1, 1j]
+    for point in taken.copy():
+        room = np.abs((point + around)[:, None] - taken).min(axis=1)
+        taken = np.append(taken, point + around[room.clip(max=0.99 * _LABEL_MM).argmax()])
+    return np.column_stack([taken.real, taken.imag])[len(points_mm) :]
 
 
 def draw_sloreta(head: Head, power: Array, real: Array, about: str) -> Figure:

@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import replace
+from itertools import combinations
 
 import mne
 import numpy as np
@@ -10,7 +11,8 @@ import pytest
 from bci_runtime import InputError
 from bci_runtime.analysis.running import analyze
 from bci_runtime.analysis.sloreta import sloreta, sloreta_filters
-from bci_runtime.calibration.dipoles import average_referenced
+from bci_runtime.analysis.sources_figures import draw_components
+from bci_runtime.calibration.dipoles import average_referenced, fit_dipoles
 from bci_runtime.calibration.head import spherical_head
 from tests.dipoles import (
     CAP,
@@ -182,5 +184,16 @@ def test_real_eeg_of_64_channels_has_dipolar_components(real_data):
 def test_nine_real_channels_get_a_warning(real_data):
     result = analyze("sources", real_data / "self_paced" / "dorsiflexion_raw.fif")
     assert "9 electrodes are too few" in " ".join(result.notes)
+    assert all("too few" in figure.get_supxlabel() for figure in result.figures.values())
     assert result.summary["dipolar_by_chance"] > 0.2
     assert result.summary["sloreta"]["p"] <= 0.05
+
+
+def test_the_numbers_of_dipoles_at_one_place_do_not_cover_each_other():
+    head, patterns = spherical_head(CAP), np.repeat(planted_patterns()[:1], 6, axis=0)
+    figure = draw_components(head, patterns, fit_dipoles(patterns, head), ["dipolar"] * 6)
+    figure.draw_without_rendering()
+    for axes in figure.subfigs[1].axes:
+        boxes = [text.get_window_extent() for text in axes.texts]
+        assert len(boxes) == 6
+        assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))

@@ -34,6 +34,7 @@ def _efforts(axes: Axes, rows: Rows, colours: dict[str, str], sensor: str) -> No
     places = [row["force"] if sensor else list(colours).index(row["load"]) for row in rows]
     axes.scatter(places, [row["index_db"] for row in rows], 12, [colours[row["load"]] for row in rows])
     axes.axhline(0, color=INK, linewidth=0.6)
+    axes.set_ylabel("dB against rest")
     if sensor:
         axes.set(xlabel=f"{short(sensor)}, above rest", xlim=(0, 1.1 * max(places)))
     else:
