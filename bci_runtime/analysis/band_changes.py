@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, field_validator
 from scipy.stats import mannwhitneyu
 from statsmodels.stats.multitest import multipletests
 
@@ -28,6 +28,12 @@ class BandSettings(ContrastSettings):
     bands_hz: tuple[Annotated[Band, AfterValidator(_wide_enough)], ...] = Field(
         default=((8.0, 13.0), (13.0, 30.0)), min_length=1, max_length=6
     )
+
+    @field_validator("bands_hz", mode="before")
+    @classmethod
+    def _may_be_one(cls, given: Any) -> Any:
+        lone = isinstance(given, list | tuple) and given and isinstance(given[0], int | float)
+        return [given] if lone else given
 
     @property
     def span_hz(self) -> Band:

@@ -26,6 +26,14 @@ class Request:
     stream: str | None = None
     progress: Progress | None = None
 
+    def name_of(self, recording: Recording) -> str:
+        """Every session's file has the same name, so its folders tell them apart."""
+        twins = [r.path.resolve().parts for r in self.recordings if r.path and r.name == recording.name]
+        if len(twins) < 2 or not recording.path:
+            return recording.name
+        shared = next((n for n, parts in enumerate(zip(*twins, strict=False)) if len(set(parts)) > 1), -1)
+        return "/".join(recording.path.resolve().parts[shared:])
+
 
 @dataclass(frozen=True, eq=False)
 class Result:

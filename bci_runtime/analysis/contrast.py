@@ -148,7 +148,7 @@ def find_contrast(request: Request, options: ContrastSettings, prefer_emg: bool 
     else:
         rest, task = ([trial.around(span_s) for trial in trials] for span_s in (baseline_s, options.task_s))
     notes = [*montage.notes, *(note for each in marks for note in each.notes)]
-    notes += [_STIMULATED.format(_name(r, request)) for r in request.recordings if _stimulated(r)]
+    notes += [_STIMULATED.format(request.name_of(r)) for r in request.recordings if _stimulated(r)]
     return Contrast(
         channels=montage.channels,
         used=montage.channels,
@@ -159,7 +159,7 @@ def find_contrast(request: Request, options: ContrastSettings, prefer_emg: bool 
         onsets=[(onset.signal, onset.sample) for onset in onsets],
         trials=trials,
         usable=usable,
-        names={signal: _name(r, request) for signal, r in zip(ready, request.recordings, strict=True)},
+        names={signal: request.name_of(r) for signal, r in zip(ready, request.recordings, strict=True)},
         ecog=is_ecog(signals[0].stream),
         timing=timing,
         reference=montage.reference,
@@ -207,12 +207,3 @@ def _stimulated(recording: Recording) -> bool:
         return True
     starts = (event for event in recording.logs.get(EVENTS.name, ()) if event.get("event") == "start")
     return any(map(stimulator_of, starts)) and any(row[1] for row in recording.logs.get(COMMANDS.name, ()))
-
-
-def _name(recording: Recording, request: Request) -> str:
-    """Every session's file has the same name, so its folders tell them apart."""
-    twins = [r.path.resolve().parts for r in request.recordings if r.path and r.name == recording.name]
-    if len(twins) < 2 or not recording.path:
-        return recording.name
-    shared = next((index for index, parts in enumerate(zip(*twins, strict=False)) if len(set(parts)) > 1), -1)
-    return "/".join(recording.path.resolve().parts[shared:])

@@ -21,7 +21,7 @@ from bci_runtime.recordings.xdf_writer import CUES
 
 Timing = Literal["auto", "cues", "emg"]
 _OWN_MOVE, _OWN_REST = (MOVE, WALK, SIT), (REST, STAND)
-_LONG_BEFORE_S, _SAME_S = 60.0, 1.0
+_LONG_BEFORE_S, _SAME_S, _CUE_S = 60.0, 1.0, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,13 @@ def _move_spans_s(cues: Sequence[Cue], signal: Signal) -> Array:
 def _by_markers(recording: Recording, signal: Signal, move: Sequence[str], onset: OnsetSettings) -> Marks:
     if not (here := tuple(name for name in move if any(e.label == name for e in recording.events))):
         return Marks((), np.empty(0), np.empty(0), [f"{recording.name} has no marker of an onset."])
-    return _by_movements(_movements(recording, signal, TrialSettings(move=here, go=()), onset))
+    marks = _by_movements(_movements(recording, signal, TrialSettings(move=here, go=()), onset))
+    lasting = np.median([event.duration_s for event in recording.events if event.label in here]) >= _CUE_S
+    note = (
+        f"The markers {listing(here)} last as long as cues, but are taken for the onsets of movements. If "
+        "they are cues, add --rest: otherwise the result can even have the wrong sign."
+    )
+    return replace(marks, notes=[*marks.notes, *[note] * bool(lasting)])
 
 
 def _movements(recording: Recording, signal: Signal, cues: TrialSettings, onset: OnsetSettings) -> Movements:

@@ -1,5 +1,7 @@
 """From recordings to an analysis's figures and tables."""
 
+import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -10,10 +12,11 @@ from bci_runtime import __version__
 from bci_runtime.analysis.contract import Request, Result
 from bci_runtime.calibration.inputs import Recordings, as_list
 from bci_runtime.errors import InputError, did_you_mean, listing
-from bci_runtime.files import PathLike, check_writable, write_whole
+from bci_runtime.files import PathLike, cannot_write, check_writable, write_whole
 from bci_runtime.jsontext import to_json
 from bci_runtime.progress import Progress
 from bci_runtime.recordings.csv_writer import rows_csv
+from bci_runtime.recordings.model import Recording
 from bci_runtime.recordings.reading import as_recording
 from bci_runtime.reports.drawing import GREY, png_bytes
 from bci_runtime.settings import merge, split_names, validate
@@ -69,13 +72,17 @@ def analyze(
         about = {
             "analysis": kind,
             "software": __version__,
-            "recordings": [recording.name for recording in loaded],
+            "recordings": [request.name_of(recording) for recording in loaded],
+            "targets": [
+                item.name if isinstance(item, Recording) else Path(item).name for item in request.targets
+            ],
+            "files": file_names(kind, result),
             "simulated": simulated,
             **{name: getattr(request, name) for name in ("move", "rest", "channels", "stream")},
             "settings": options.model_dump(mode="json"),
             **{name: getattr(result, name) for name in ("summary", "findings", "notes")},
         }
-        _write(_contents(kind, result, about), Path(out), overwrite, given)
+        _write(kind, _contents(kind, result, about), Path(out), overwrite, given)
     return result
 
 
@@ -92,8 +99,26 @@ def _contents(kind: str, result: Result, about: Mapping[str, Any]) -> dict[str, 
     return dict(zip(file_names(kind, result), [*contents, to_json(about, indent=2).encode()], strict=True))
 
 
-def _write(contents: Mapping[str, bytes], out: Path, overwrite: bool, inputs: Sequence[Any]) -> None:
-    for name in contents:
+def _earlier_files(kind: str, out: Path) -> list[str]:
+    """Those that the last such analysis wrote there, and none of the user's."""
+    try:
+        listed = json.loads((out / f"{kind}.json").read_bytes())["files"]
+        return [name for name in listed if re.fullmatch(rf"{kind}-[a-z]+\.(csv|png)", name)]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
+
+
+def _write(
+    kind: str, contents: Mapping[str, bytes], out: Path, overwrite: bool, inputs: Sequence[Any]
+) -> None:
+    """What is left of an earlier analysis goes, since it would pass for a part of this one."""
+    stale = [name for name in _earlier_files(kind, out) if name not in contents]
+    for name in (*contents, *stale):
         check_writable(out / name, overwrite, inputs)
+    for name in stale:
+        try:
+            (out / name).unlink(missing_ok=True)
+        except OSError as error:
+            raise cannot_write(out / name, error) from error
     for name, content in contents.items():
         write_whole(out / name, content, overwrite)

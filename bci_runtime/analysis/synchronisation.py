@@ -121,11 +121,12 @@ def takes_of(preset: str, request: Request, options: IndexOptions) -> tuple[Ecog
     labels = (*request.move, *request.rest)
     spelt = [Recording((), spelt_as(one.events, _as_cues(labels)), one.path) for one in inputs.recordings]
     check_present(spelt, labels, "Choose --move and --rest from those.")
-    names, takes = [one.name for one in inputs.recordings], []
+    names, takes = [request.name_of(one) for one in inputs.recordings], []
     for number, each in enumerate(zip(inputs.recordings, inputs.signals, inputs.targets, strict=True), 1):
         if np.ptp(each[1].times_s) < 1:
             raise InputError(f"{each[0].name} lasts less than a second.", "Give a longer recording.")
-        takes.append(Take(each[0].name + f" ({number})" * (names.count(each[0].name) > 1), *each))
+        name = names[number - 1]
+        takes.append(Take(name + f" ({number})" * (names.count(name) > 1), *each))
     return inputs.protocol, takes
 
 

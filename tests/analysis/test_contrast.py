@@ -1,5 +1,6 @@
 """What `spectrum`, `erd` and `mrcp` share: channels, references, cues and onsets, and bad signals."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -156,3 +157,26 @@ def test_recordings_without_markers_or_signal_are_refused():
         analyze("spectrum", replace(recording, events=(Event("T0", 1),)))
     with pytest.raises(InputError, match="No channel"):
         analyze("spectrum", changed(recording, recording.samples * 0))
+
+
+def test_cues_that_are_given_as_onsets_bring_a_note():
+    recording = cued(channels=("C3",))
+    for duration_s, noted in ((6, True), (0, False)):
+        events = tuple(Event("T1", e.time_s, duration_s) for e in recording.events if e.label == "move")
+        notes = analyze("spectrum", replace(recording, events=events), move="T1").notes
+        assert any("add --rest" in note for note in notes) == noted
+
+
+def test_one_band_needs_no_second_pair_of_brackets():
+    result = analyze("spectrum", cued(count=4, channels=("C3",)), settings={"bands_hz": [8, 13]})
+    assert {(row["low_hz"], row["high_hz"]) for row in result.tables["spectrum-bands"]} == {(8, 13)}
+
+
+def test_overwriting_removes_the_tables_of_the_earlier_analysis_and_none_of_the_users(tmp_path):
+    analyze("erd", cued(channels=("C3",)), tmp_path)
+    assert (tmp_path / "erd-map.csv").exists()
+    (tmp_path / "erd-mine.csv").touch()
+    analyze("erd", cued(count=4, channels=("C3",)), tmp_path, overwrite=True)
+    written = json.loads((tmp_path / "erd.json").read_text())["files"]
+    assert "erd-map.csv" not in written
+    assert {path.name for path in tmp_path.iterdir()} == {*written, "erd-mine.csv"}

@@ -228,3 +228,10 @@ def test_the_hip_and_the_shank_of_walk36_agree_with_its_ground_force(walk36):
         assert np.sort(np.abs(own_s[:, None] - strikes_s).min(axis=1))[-5] < 0.06
     at_hz, power = welch(np.diff(of["hip_flexion_r"]), 100, nperseg=2000, nfft=2**15)
     assert 1 / by_force.summary["stride_s"] == pytest.approx(at_hz[power.argmax()], rel=0.01)
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders(walk36, tmp_path):
+    result = analyze("gait", [walk36 / "ik.sto", walk36.with_name("walk45") / "ik.sto"], tmp_path)
+    names = ["walk36/ik.sto", "walk45/ik.sto"]
+    assert sorted(set(pick(result.tables["gait"], "recording"))) == names
+    assert json.loads((tmp_path / "gait.json").read_text())["recordings"] == names
