@@ -17,7 +17,7 @@ from bci_runtime.calibration.triggers.settings import OnsetSettings
 from bci_runtime.decoders.contract import State
 from bci_runtime.errors import InputError
 from bci_runtime.recordings.channels import bind_channels, present
-from bci_runtime.recordings.model import Recording, Signal
+from bci_runtime.recordings.model import STIMULATION, Recording, Signal
 from bci_runtime.recordings.xdf_writer import COMMANDS, EVENTS
 from bci_runtime.reports.around_onsets import SHOWN_S, Span
 from bci_runtime.reports.epochs import AROUND_ONSET_S, BASELINE_S, Epochs, Stretch
@@ -148,7 +148,7 @@ def find_contrast(request: Request, options: ContrastSettings, prefer_emg: bool 
     else:
         rest, task = ([trial.around(span_s) for trial in trials] for span_s in (baseline_s, options.task_s))
     notes = [*montage.notes, *(note for each in marks for note in each.notes)]
-    notes += [_STIMULATED.format(_name(r, request)) for r in request.recordings if _stimulated(r)]
+    notes += [_STIMULATED.format(request.name_of(r)) for r in request.recordings if _stimulated(r)]
     return Contrast(
         channels=montage.channels,
         used=montage.channels,
@@ -159,7 +159,7 @@ def find_contrast(request: Request, options: ContrastSettings, prefer_emg: bool 
         onsets=[(onset.signal, onset.sample) for onset in onsets],
         trials=trials,
         usable=usable,
-        names={signal: _name(r, request) for signal, r in zip(ready, request.recordings, strict=True)},
+        names={signal: request.name_of(r) for signal, r in zip(ready, request.recordings, strict=True)},
         ecog=is_ecog(signals[0].stream),
         timing=timing,
         reference=montage.reference,
@@ -203,14 +203,7 @@ def _usable_parts(stretches: Sequence[Stretch], usable: Sequence[Stretch]) -> It
 
 
 def _stimulated(recording: Recording) -> bool:
+    if recording.has_event(STIMULATION):
+        return True
     starts = (event for event in recording.logs.get(EVENTS.name, ()) if event.get("event") == "start")
     return any(map(stimulator_of, starts)) and any(row[1] for row in recording.logs.get(COMMANDS.name, ()))
-
-
-def _name(recording: Recording, request: Request) -> str:
-    """Every session's file has the same name, so its folders tell them apart."""
-    twins = [r.path.resolve().parts for r in request.recordings if r.path and r.name == recording.name]
-    if len(twins) < 2 or not recording.path:
-        return recording.name
-    shared = next((index for index, parts in enumerate(zip(*twins, strict=False)) if len(set(parts)) > 1), -1)
-    return "/".join(recording.path.resolve().parts[shared:])

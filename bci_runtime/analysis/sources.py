@@ -18,6 +18,7 @@ from bci_runtime.calibration.head import Head
 from bci_runtime.calibration.ica_fit import Components, find_components
 from bci_runtime.errors import listing
 from bci_runtime.progress import track
+from bci_runtime.reports.drawing import ORANGE
 from bci_runtime.reports.epochs import BASELINE_S
 from bci_runtime.settings import Settings
 
@@ -54,9 +55,13 @@ def run(request: Request, options: Options) -> Result:
     unused = ["The source analysis uses neither --rest nor --targets."] * bool(
         request.rest or request.targets
     )
+    figures = {**first.figures, **second.figures}
+    if (count := len(scalp.head.channels)) < FEWEST_TO_JUDGE:  # a figure travels without the notes
+        for figure in figures.values():
+            figure.supxlabel(f"{count} electrodes are too few to locate sources", color=ORANGE, fontsize=9)
     return Result(
         {**first.tables, **second.tables},
-        {**first.figures, **second.figures},
+        figures,
         [*first.findings, *second.findings],
         {**first.summary, **second.summary},
         [*unused, *scalp.notes, *first.notes, *second.notes],
@@ -94,7 +99,7 @@ def _components(scalp: Scalp, found: Components, options: Options) -> Result:
         "spread over the whole head."
     )
     return Result(
-        {"sources": _component_rows(head, found, dipoles, kinds), "sources_patterns": weights},
+        {"sources": _component_rows(head, found, dipoles, kinds), "sources-patterns": weights},
         {"sources": draw_components(head, found.patterns, dipoles, kinds)},
         [finding],
         {"electrodes": len(head.channels), "components": len(kinds), **counts, "dipolar_by_chance": chance},
@@ -196,4 +201,4 @@ def _source_map(head: Head, trials: Array, gain: Array, options: Options) -> Res
         )
     figure = draw_sloreta(head, found.power, real, f"{len(trials)} onsets, p = {p:.3g}")
     summary = {"onsets": len(trials), "p": p, "peak": peak if real.any() else None}
-    return Result({"sources_sloreta": rows}, {"sources_sloreta": figure}, [finding], {"sloreta": summary})
+    return Result({"sources-sloreta": rows}, {"sources-sloreta": figure}, [finding], {"sloreta": summary})

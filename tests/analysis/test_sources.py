@@ -2,6 +2,7 @@
 
 import csv
 from dataclasses import replace
+from itertools import combinations
 
 import mne
 import numpy as np
@@ -10,7 +11,8 @@ import pytest
 from bci_runtime import InputError
 from bci_runtime.analysis.running import analyze
 from bci_runtime.analysis.sloreta import sloreta, sloreta_filters
-from bci_runtime.calibration.dipoles import average_referenced
+from bci_runtime.analysis.sources_figures import draw_components
+from bci_runtime.calibration.dipoles import average_referenced, fit_dipoles
 from bci_runtime.calibration.head import spherical_head
 from tests.dipoles import (
     CAP,
@@ -79,7 +81,7 @@ def test_planted_dipoles_are_recovered_and_scattered_sources_are_not_dipolar(bac
     assert sorted(distances_mm.argmin(axis=1)) == list(range(5))
     assert distances_mm.min(axis=1).max() < 12  # two steps of the grid
     assert result.summary["dipolar"] == 5
-    assert list(result.tables) == ["sources", "sources_patterns"]
+    assert list(result.tables) == ["sources", "sources-patterns"]
     assert "--move" in result.notes[0]
 
 
@@ -87,7 +89,7 @@ def test_sloreta_finds_the_planted_source(planted):
     found = planted.summary["sloreta"]
     assert (found["onsets"], found["p"]) == (len(ONSETS_S), 0.001)
     assert np.linalg.norm(place_mm(found["peak"]) - LEG_MM) < 12
-    best = max(planted.tables["sources_sloreta"], key=lambda row: row["relative_power"])
+    best = max(planted.tables["sources-sloreta"], key=lambda row: row["relative_power"])
     assert best["significant"]
     assert best["nearest_electrode"] == CAP[np.linalg.norm(scalp(CAP)[0] - place_mm(best), axis=1).argmin()]
 
@@ -97,7 +99,7 @@ def test_a_null_has_no_dipolar_component_and_no_source():
     drift = np.arange(12_000)[:, None] / RATE_HZ * rng.normal(0, 2, len(CAP))
     result = analyze("sources", recording(mixed(scattered_patterns(32)) + drift, ONSETS_S))
     assert (result.summary["dipolar"], result.summary["sloreta"]["peak"]) == (0, None)
-    assert not any(row["significant"] for row in result.tables["sources_sloreta"])
+    assert not any(row["significant"] for row in result.tables["sources-sloreta"])
 
 
 def test_the_test_errs_as_often_as_alpha_says():
@@ -182,5 +184,16 @@ def test_real_eeg_of_64_channels_has_dipolar_components(real_data):
 def test_nine_real_channels_get_a_warning(real_data):
     result = analyze("sources", real_data / "self_paced" / "dorsiflexion_raw.fif")
     assert "9 electrodes are too few" in " ".join(result.notes)
+    assert all("too few" in figure.get_supxlabel() for figure in result.figures.values())
     assert result.summary["dipolar_by_chance"] > 0.2
     assert result.summary["sloreta"]["p"] <= 0.05
+
+
+def test_the_numbers_of_dipoles_at_one_place_do_not_cover_each_other():
+    head, patterns = spherical_head(CAP), np.repeat(planted_patterns()[:1], 6, axis=0)
+    figure = draw_components(head, patterns, fit_dipoles(patterns, head), ["dipolar"] * 6)
+    figure.draw_without_rendering()
+    for axes in figure.subfigs[1].axes:
+        boxes = [text.get_window_extent() for text in axes.texts]
+        assert len(boxes) == 6
+        assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
