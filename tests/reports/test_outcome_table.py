@@ -120,3 +120,8 @@ def test_a_column_that_may_be_another_outcome_is_named_and_not_read(read):
 def test_what_is_unclear_is_refused(read, text, why):
     with pytest.raises(InputError, match=why):
         read(text)
+
+
+def test_a_mistyped_year_in_the_future_brings_a_warning(read):
+    (warning,) = read(PLAIN.replace("2026-03-09", "2206-03-09")).warnings
+    assert warning.startswith("Line 3 of o.csv is dated 2206-03-09")

@@ -61,6 +61,11 @@ def read_outcomes(path: Path, subject: str, first_day: date) -> OutcomeTable:
     days = read_dates({line: cells[dated] for line, cells in rows.items()}, name, first_day)
     phases = {line: _phase(headers, cells) for line, cells in rows.items()}
     baselines, doubts = _baselines(days, phases, first_day, name)
+    ahead = [
+        f"Line {line} of {name} is dated {day}, which has not come yet. Check its year."
+        for line, day in days.items()
+        if day > date.today()
+    ]
     found = []
     for index, column in columns.items():
         lines = sorted((line for line in rows if not is_missing(rows[line][index])), key=days.__getitem__)
@@ -68,7 +73,7 @@ def read_outcomes(path: Path, subject: str, first_day: date) -> OutcomeTable:
         values = {line: _value(rows[line][index], column, f"Line {line} of {name}") for line in lines}
         entries = [Entry(days[line], value, line in baselines) for line, value in values.items()]
         found += [Readings(column.measure, column.label, entries)] * bool(entries)
-    return OutcomeTable(name, found, [*_unread(headers, rows, columns, name), *doubts])
+    return OutcomeTable(name, found, [*_unread(headers, rows, columns, name), *doubts, *ahead])
 
 
 def _body(path: Path) -> tuple[Sequence[str], _Rows]:
