@@ -51,6 +51,10 @@ class Pool:
         factors[..., *np.tril_indices(channels)] = self.packed * self.scale[:, None, None]
         return Earlier(factors[:, :, kept] @ factors[:, :, kept].mT, self.labels)
 
+    def holds(self, state: State) -> bool:
+        """A long last cue can fill it, the sooner the more channels there are."""
+        return len(trained_on(self.labels, state)) > 0
+
     def only(self, rows: Array) -> Self:
         return replace(self, **{name: array[rows] for name, array in vars(self).items()})
 

@@ -16,7 +16,7 @@ from bci_runtime.calibration.verdict import Validation
 from bci_runtime.decoders.contract import State
 from bci_runtime.decoders.models import Model
 from bci_runtime.decoders.thresholds import Thresholds
-from bci_runtime.decoders.two_state import Intake, StateDecoder, TwoStateDecoder
+from bci_runtime.decoders.two_state import Adaptation, Intake, StateDecoder, TwoStateDecoder
 from bci_runtime.dsp.front_end import FrontEnd
 from bci_runtime.dsp.rate_conversion import conversion_delay_s
 from bci_runtime.dsp.recentring import Recentring, centre_of
@@ -107,9 +107,9 @@ class Calibration(StateCalibration):
         return self.held_out_rest, self.held_out_move
 
     def decoder(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> TwoStateDecoder:
-        recentring = self._recentring() if self.protocol.adaptation.enabled else None
+        adaptation = self._adaptation() if self.protocol.adaptation.enabled else None
         return TwoStateDecoder(
-            self._intake(channels, rate_hz), self.thresholds, self.model, self.protocol.smoothing, recentring
+            self._intake(channels, rate_hz), self.thresholds, self.model, self.protocol.smoothing, adaptation
         )
 
     @property
@@ -119,7 +119,7 @@ class Calibration(StateCalibration):
 
     def with_protocol(self, protocol: CommonSettings) -> Self:
         changed = super().with_protocol(protocol)
-        if changed.protocol.adaptation.enabled and self.pool is None:
+        if changed.protocol.adaptation.enabled and not (self.pool and self.pool.holds(State.REST)):
             raise InputError(
                 "This calibration holds no rest to recentre on.",
                 "Make it again with `bci fit`, or do not --adapt.",
@@ -129,12 +129,13 @@ class Calibration(StateCalibration):
     def describe(self) -> dict[str, Any]:
         return super().describe() | {"earlier_recordings": [asdict(origin) for origin in self.earlier]}
 
-    def _recentring(self) -> Recentring:
+    def _adaptation(self) -> Adaptation:
         assert self.pool
         protocol, channels = self.protocol, len(self.cleaning.outputs)
         windows = self.pool.only(trained_on(self.pool.labels, State.REST)).unpacked(channels)
         rest = centre_of(windows.measures, protocol.features)
-        return Recentring(rest, protocol.features, channels, protocol.adaptation.memory_s / protocol.step_s)
+        memory = protocol.adaptation.memory_s / protocol.step_s
+        return Adaptation(Recentring(rest, protocol.features, channels, memory), self.model, protocol.step_s)
 
     def own_arrays(self) -> dict[str, Array]:
         held_out = {"held_out_rest": self.held_out_rest, "held_out_move": self.held_out_move}

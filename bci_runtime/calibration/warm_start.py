@@ -13,10 +13,11 @@ from bci_runtime.calibration.pool import Pool, pool_of
 from bci_runtime.calibration.protocol import BREAK, END, AnyProtocol, Protocol
 from bci_runtime.calibration.signals import shared_channels
 from bci_runtime.calibration.state_fitting import fit_examples
+from bci_runtime.decoders.contract import State
 from bci_runtime.errors import InputError, listing
 from bci_runtime.files import PathLike
 from bci_runtime.progress import Progress
-from bci_runtime.recordings.channels import bind_channels, present
+from bci_runtime.recordings.channels import bind_channels, channel_key, present
 
 CUES = 16
 """What `bci calibrate` shows. Two of them can be wrong in a calibration that is accepted."""
@@ -35,6 +36,11 @@ def starting_point(given: AnyCalibration | PathLike, protocol: AnyProtocol, subj
         raise InputError(
             f"The earlier {old.protocol.name} calibration holds no move and rest windows to start from.",
             f"Make it again from its recordings with `bci fit {protocol.name}`. {_ANEW}",
+        )
+    if not old.pool.holds(State.REST):
+        raise InputError(
+            "The earlier calibration kept no rest to recentre: its last cue filled the room for windows.",
+            f"Make it again with shorter cues or fewer channels. {_ANEW}",
         )
     if differing := [
         n for n in ("features", "window_s", "step_s") if getattr(protocol, n) != getattr(old.protocol, n)
@@ -80,6 +86,16 @@ def fit_warm(
     # Any other marker might be a move cue that the user forgot to name.
     labels = {event.label for recording in recordings for event in recording.events}
     rest_only = labels <= {*protocol.cues.rest, *protocol.cues.ignore, BREAK, END}
+    if rest_only and _reference(protocol) != _reference(old.protocol):
+        raise InputError(
+            "The earlier calibration has another artifacts.reference, which rest alone cannot make up for.",
+            "Use the --set that it was made with, or record a minute of cues.",
+        )
+    if len(labels) == 1 and not rest_only and not labels & {*protocol.cues.move}:
+        raise InputError(
+            f"The only marker is {listing(labels)}, which is not named as rest.",
+            f"If it is rest, give --rest {listing(labels)} to recentre on it.",
+        )
     examples = collect_examples(protocol, recordings, signals, progress, rest_only=rest_only)
     rest = examples.measures[examples.steady & (examples.state == 0)]
     if (rest_s := len(rest) * protocol.step_s) < _LEAST_REST_S:
@@ -115,10 +131,17 @@ def fit_warm(
     new = fit_examples(
         protocol, examples, everything, progress, subject, origins, None if rest_only else earlier
     )
+    if rest_only and not old.accepted:  # the visits before it would outvote the cues that it failed on
+        new = replace(new, validation=old.validation)
+        told += " The earlier calibration was not accepted, and rest alone does not change that."
     if old.simulated and not new.simulated:
         told += " The earlier data is simulated."
     simulated = new.simulated or old.simulated
     return replace(new, pool=pool, earlier=before, simulated=simulated, notes=(*new.notes, *notes, told))
+
+
+def _reference(protocol: Protocol) -> set[str]:
+    return set(map(channel_key, protocol.artifacts.reference))
 
 
 def before_its_visit(calibration: AnyCalibration) -> Calibration | None:
@@ -126,7 +149,7 @@ def before_its_visit(calibration: AnyCalibration) -> Calibration | None:
     if not (isinstance(calibration, Calibration) and calibration.pool and calibration.earlier):
         return None
     pool = calibration.pool.only(calibration.pool.labels[:, 0] > 0)
-    if not len(pool.labels):  # its own windows filled the pool
+    if not pool.holds(State.REST):  # its own windows filled the pool
         return None
     return replace(
         calibration, pool=replace(pool, labels=pool.labels - np.array([1, 0, 0, 0])), recordings=()

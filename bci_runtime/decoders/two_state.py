@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,9 @@ from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.dsp.front_end import FrontEnd, Tick
 from bci_runtime.dsp.recentring import Recentring
 from bci_runtime.dsp.suppression import Suppression
+
+_STUCK_S, _STUCK_SHARE = 40.0, 0.8  # cues of up to half a minute stay below it
+_COMPARED = 8  # windows
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,28 @@ class StateDecoder(ABC):
         return self._state
 
 
+class Adaptation:
+    """Recentring that cannot hold the state at move.
+
+    After a loud stretch has been learnt as rest, true rest looks like movement, so it would never be learnt.
+    """
+
+    def __init__(self, recentring: Recentring, model: Model, step_s: float) -> None:
+        self.recentring, self._model = recentring, model
+        self._span = round(_STUCK_S / step_s)
+        self._moving: deque[bool] = deque(maxlen=self._span)
+        self._latest: deque[tuple[Array, float]] = deque(maxlen=_COMPARED)
+
+    def watch(self, measure: Array, log_odds: float, state: State) -> None:
+        self._moving.append(state is State.MOVE)
+        self._latest.append((measure, log_odds))
+        if sum(self._moving) >= _STUCK_SHARE * self._span:
+            self._moving.clear()
+            measures, recentred = map(np.array, zip(*self._latest, strict=True))
+            if self._model.log_odds(measures).mean() < recentred.mean():
+                self.recentring.reset()
+
+
 class TwoStateDecoder(StateDecoder):
     def __init__(
         self,
@@ -86,11 +112,11 @@ class TwoStateDecoder(StateDecoder):
         thresholds: Thresholds,
         model: Model,
         smoothing: SmoothingSettings,
-        recentring: Recentring | None = None,
+        adaptation: Adaptation | None = None,
     ) -> None:
         super().__init__(intake, thresholds)
         self._model, self._smoother = model, Smoother(smoothing)
-        self._recentring = recentring
+        self._adaptation, self._recentring = adaptation, adaptation.recentring if adaptation else None
 
     def process(self, chunk: Array) -> list[Decision]:
         if self._recentring:
@@ -107,6 +133,8 @@ class TwoStateDecoder(StateDecoder):
         state = self._advance(tick.sample, p_move)
         if self._recentring and measure is not None and unstimulated and state is State.REST:
             self._recentring.learn(measure)
+        if self._adaptation and measure is not None and tick.sample >= self._held_until:
+            self._adaptation.watch(measure, log_odds, state)
         return Decision(tick.seq, tick.sample, state, p_move)
 
     def _forget(self) -> None:

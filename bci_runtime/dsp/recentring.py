@@ -41,11 +41,14 @@ class Recentring:
 
     def __init__(self, rest: Array, features: FeatureSettings, channels: int, memory: float) -> None:
         """`memory` is a time constant, in windows of rest."""
-        self._target = self._centre = rest
-        self._features, self._channels = features, channels
-        self._seen, self._memory = _FIRST_SHARE * memory, memory
+        self._target, self._features, self._channels, self._memory = rest, features, channels, memory
+        self._unmoved = Transport(rest, rest, features)
+        self.reset()
+
+    def reset(self) -> None:
+        """Back to the calibration's rest."""
+        self._centre, self._seen, self._transport = self._target, _FIRST_SHARE * self._memory, self._unmoved
         self._batch: list[Array] = []
-        self._transport = Transport(rest, rest, features)
 
     def apply(self, measure: Array) -> Array:
         self.catch_up()

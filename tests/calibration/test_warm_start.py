@@ -81,6 +81,21 @@ def test_channels_may_come_go_and_change_places(simulated, today):
         fit("move-rest", today, channels="C3,P3,Pz", warm_start=earlier)
 
 
+def test_rest_alone_does_not_overturn_a_failed_calibration(old, simulated, today):
+    noise = with_samples(today, np.random.default_rng(0).normal(0, 20, today.samples.shape))
+    failed = fit("move-rest", noise, warm_start=old, settings={"validation.accept_at": 0.6})
+    again = fit(failed.protocol, rest_of(part(simulated, 75, 147)), warm_start=failed)
+    assert (failed.accepted, again.accepted) == (False, False)
+
+
+def test_a_pool_without_rest_is_refused(old, today):
+    only_move = replace(old, pool=old.pool.only(old.pool.labels[:, 2] == 1))
+    with pytest.raises(InputError, match="kept no rest"):
+        fit("move-rest", today, warm_start=only_move)
+    with pytest.raises(InputError, match="no rest to recentre on"):
+        only_move.with_protocol(old.protocol.changed({"adaptation.enabled": True}))
+
+
 def test_what_cannot_be_built_on_is_refused(old, today, simulated_file):
     stored = ROOT / "tests/stored/format-1/move-rest/calibration.bci"
     unnamed = replace(
@@ -92,6 +107,8 @@ def test_what_cannot_be_built_on_is_refused(old, today, simulated_file):
         ("move-rest", today, {"subject": "P02"}, "of P01, not P02"),
         ("move-rest", today, {"warm_start": stored}, "holds no move and rest windows"),
         ("move-rest", rest_of(part(today, 75, 99)), {}, "15 s of usable rest"),
+        ("move-rest", rest_of(today), {"settings": {"artifacts.reference": "average"}}, "another artifacts"),
+        ("move-rest", replace(today, events=(replace(today.events[0], label="T0"),)), {}, "give --rest T0"),
         ("move-rest", unnamed, {}, "no marker 'move'"),
         ("move-rest", replace(today, events=()), {}, "no markers"),
         ("portable", simulated_file, {"warm_start": fit("portable", simulated_file)}, "already"),

@@ -113,3 +113,14 @@ def test_what_cannot_recentre_says_so():
         adapting(load_calibration(ROOT / "tests/stored/format-1/move-rest/calibration.bci"))
     with pytest.raises(InputError, match="has no adaptation"):
         load_protocol("ecog-walk", {"adaptation.enabled": True})
+
+
+@pytest.mark.parametrize("preset", preset_names(Protocol))
+def test_a_loud_stretch_that_was_learnt_as_rest_does_not_leave_the_state_at_move(
+    calibrations, simulated, preset
+):
+    samples = simulated.samples[:]
+    decoder = adapting(calibrations[preset]).decoder(simulated.channels)
+    decoder.process(2.2 * samples)
+    states = [decision.state for decision in decoder.process(samples)]
+    assert np.mean(states[len(states) // 2 :]) < 0.7
