@@ -2,34 +2,39 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike as OsPathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from bci_runtime.calibration.protocol import AnyProtocol, check_suits, load_protocol
+from bci_runtime.calibration.signals import check_compatible, main_stream
+from bci_runtime.dsp.rate_conversion import same_rate
 from bci_runtime.errors import BciError, InputError
 from bci_runtime.evaluation.crossval import evaluate
 from bci_runtime.files import PathLike
 from bci_runtime.progress import Progress
+from bci_runtime.recordings.model import Recording, Signal
 from bci_runtime.recordings.options import ReadOptions
 from bci_runtime.recordings.participants import find_participants
 from bci_runtime.recordings.reading import open_recording
 
 _CONNECT_S = 10
+_DIED = "The process that evaluated these recordings died, perhaps for want of memory."
 
 
 @dataclass(frozen=True)
 class Member:
     participant: str
     recordings: int
-    """Those that could be read."""
+    """Those that were not left out."""
     scores: Mapping[str, float]
     simulated: bool = False
     problem: str = ""
@@ -102,12 +107,9 @@ def evaluate_cohort(
     members: list[Member] = []
     report = progress or (lambda *_: None)
     report("Participants", 0, len(found))
-    with _workers(jobs, scheduler):
-        for member in Parallel(return_as="generator", batch_size=1)(
-            delayed(work.on)(*item) for item in found.items()
-        ):
-            members.append(member)
-            report("Participants", len(members), len(found))
+    for member in _on_dask(work, found, scheduler) if scheduler else _on_this_machine(work, found, jobs):
+        members.append(member)
+        report("Participants", len(members), len(found))
     if all(member.problem for member in members):
         first = next((member for member in members if member.recordings), members[0])
         raise InputError(
@@ -126,14 +128,9 @@ class _Work:
     zero_phase: bool
 
     def on(self, participant: str, paths: Sequence[Path]) -> Member:
-        read, targets, notes = [], [], []
-        for path in paths:
-            try:
-                events = self.reading.events and _beside(path, self.reading.events)
-                read.append(open_recording(path, replace(self.reading, events=events), in_memory=True))
-                targets += [_beside(path, self.targets)] if self.targets else []
-            except Exception as error:  # whatever one file does, the others are scored
-                notes.append(f"Left out {path.name}: {_told(error)}")
+        usable, notes = self._usable(paths)
+        read = list(usable.values())
+        targets = [_beside(path, self.targets) for path in usable] if self.targets else []
         unscored = Member(participant, len(read), {}, notes=tuple(notes))
         if not read:
             return replace(unscored, problem="There is no recording that can be read.")
@@ -150,6 +147,36 @@ class _Work:
         notes += [*found["notes"], *found.get("warnings", ())]
         return Member(participant, len(read), scores, found["simulated"], "", tuple(notes))
 
+    def _usable(self, paths: Sequence[Path]) -> tuple[dict[Path, Recording], list[str]]:
+        """With a note for each of the others."""
+        read: dict[Path, Recording] = {}
+        signals: dict[Path, Signal] = {}
+        notes = []
+        for path in paths:
+            try:
+                events = self.reading.events and _beside(path, self.reading.events)
+                read[path] = open_recording(path, replace(self.reading, events=events), in_memory=True)
+                signals[path] = read[path].signal(self.stream or main_stream(self.protocol, read[path]))
+            except Exception as error:  # whatever one file does, the others are scored
+                notes.append(f"Left out {path.name}: {_told(error)}")
+        rates_hz = {path: signal.stream.rate_hz for path, signal in signals.items()}
+        usual = [
+            path
+            for path, own_hz in rates_hz.items()
+            if 2 * sum(same_rate(own_hz, other_hz) for other_hz in rates_hz.values()) > len(rates_hz)
+        ]
+        if not usual:  # there is no telling which are the odd ones
+            return {path: read[path] for path in signals}, notes
+        kept = usual[:1]
+        for path in (path for path in signals if path != usual[0]):
+            try:
+                for other in kept:
+                    check_compatible([read[other], read[path]], [signals[other], signals[path]])
+                kept.append(path)
+            except InputError as error:
+                notes.append(f"Left out {path.name}: {error.cause}")
+        return {path: read[path] for path in kept}, notes
+
 
 def _beside(recording: Path, name: str) -> str:
     return str(file) if (file := recording.parent / name).is_file() else name
@@ -159,14 +186,24 @@ def _told(error: Exception) -> str:
     return str(error) if isinstance(error, BciError) else f"It failed with {error!r}; please report that."
 
 
-@contextmanager
-def _workers(jobs: int, scheduler: str | None) -> Iterator[None]:
-    if scheduler is None:
-        with parallel_config(n_jobs=jobs):
-            yield
-        return
+def _on_this_machine(work: _Work, found: Mapping[str, Sequence[Path]], jobs: int) -> Iterator[Member]:
+    left = list(found.items())
+    tasks = [delayed(work.on)(*item) for item in left]
+    with suppress(BrokenExecutor):
+        for member in Parallel(jobs, return_as="generator", batch_size=1)(tasks):
+            del left[0]
+            yield member
+    for participant, paths in left:  # a worker died: singly, each has all the memory and harms no other
+        try:
+            yield from Parallel(2)([delayed(work.on)(participant, paths)])
+        except BrokenExecutor:
+            yield Member(participant, 0, {}, problem=_DIED)
+
+
+def _on_dask(work: _Work, found: Mapping[str, Sequence[Path]], scheduler: str) -> Iterator[Member]:
+    """Not through joblib, which would do the work here if the cluster has one thread."""
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise InputError("--scheduler needs Dask.", "Install it: pip install 'bci-runtime[dask]'") from None
     try:
@@ -182,8 +219,17 @@ def _workers(jobs: int, scheduler: str | None) -> Iterator[None]:
             raise InputError(
                 "The Dask cluster has no worker.", f"Start one: dask worker {scheduler}"
             ) from None
-        with parallel_config(backend="dask", n_jobs=-1):
-            yield
+        futures = {name: client.submit(work.on, name, paths, pure=False) for name, paths in found.items()}
+        for participant, future in futures.items():
+            try:
+                yield future.result()
+            except KilledWorker:
+                yield Member(participant, 0, {}, problem=_DIED)
+            except Exception as error:  # `on` raises nothing itself
+                raise BciError(
+                    f"The Dask cluster at {scheduler} failed: {error!r}.",
+                    "Check that it still runs, and that it has this version of bci-runtime.",
+                ) from error
 
 
 def _statistics(values: Sequence[float]) -> dict[str, float]:

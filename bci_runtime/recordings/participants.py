@@ -15,12 +15,17 @@ _DEEPEST = 5  # also ends a loop of links
 
 def is_cohort(paths: Sequence[Path]) -> bool:
     """Whether these are folders, and not each of them one recording."""
+    if any(map(Path.is_file, paths)):
+        return False
+    folders = list(filter(Path.is_dir, paths))
     try:
-        for path in paths if all(map(Path.is_dir, paths)) else ():
-            locate(path)
+        for folder in folders:
+            locate(folder)
     except InputError:
         return True
-    return False
+    if len(folders) == 1:
+        return len(_with_recordings(folders[0], None)) > 1
+    return len({folder.name for folder in folders if folder.name.startswith("sub-")}) > 1
 
 
 def find_participants(folders: Sequence[Path], match: str | None = None) -> dict[str, list[Path]]:
@@ -45,8 +50,21 @@ def _members(root: Path, match: str | None) -> list[Path]:
     inside = [item for item in sorted(root.iterdir()) if item.is_dir() and _counts(item)]
     if subjects := [item for item in inside if item.name.startswith("sub-")]:
         return subjects
-    own = root.resolve().name.startswith("sub-") or next(_recordings(root, match, 0), None)
+    if root.resolve().name.startswith("sub-"):
+        return [root]
+    own = [file.name for file in _recordings(root, match, 0)]
+    if own and len(others := _with_recordings(root, match)) > 1:
+        raise InputError(
+            f"{root} holds {listing(own, 4)} beside the folders {listing((f.name for f in others), 4)}, "
+            "so it is not clear whose recordings are whose.",
+            "For a cohort, give the participants' folders. For one person, name the files.",
+        )
     return inside if inside and not own else [root]
+
+
+def _with_recordings(root: Path, match: str | None) -> list[Path]:
+    inside = (item for item in sorted(root.iterdir()) if item.is_dir() and _counts(item))
+    return [item for item in inside if not is_recording(item) and next(_recordings(item, match), None)]
 
 
 def _recordings(folder: Path, match: str | None, depth: int = _DEEPEST) -> Iterator[Path]:

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import shutil
 import socket
 import statistics
@@ -106,3 +107,47 @@ def test_a_scheduler_that_does_not_answer_is_an_error(tmp_path, monkeypatch):
                 touched(tmp_path, "A/1.edf"),
                 scheduler=f"tcp://127.0.0.1:{closed.getsockname()[1]}",
             )
+
+
+def test_a_stray_recording_does_not_stand_for_the_study(tmp_path):
+    bids = touched(tmp_path / "bids", "pilot.xdf", "sub-01/eeg/a.edf", "sub-02/eeg/b.edf")
+    assert is_cohort([bids])
+    assert is_cohort([bids / "sub-01", bids / "sub-02"])
+    assert found(bids) == {"sub-01": ["a.edf"], "sub-02": ["b.edf"]}
+    study = touched(tmp_path / "study", "pilot.edf", "A/1.edf", "B/1.edf")
+    assert is_cohort([study])
+    with pytest.raises(InputError, match="whose recordings are whose"):
+        found(study)
+    assert found(study, match="1.edf") == {"A": ["1.edf"], "B": ["1.edf"]}
+    assert is_cohort([bids, tmp_path / "misspelt"])
+
+
+def test_a_copy_or_a_file_of_another_rate_does_not_sink_its_participant(real_data, simulated_file, tmp_path):
+    runs = real_data / "eegmmidb/S002/S002R03.edf", real_data / "eegmmidb/S002/S002R07.edf"
+    for name, file in {"a.xdf": simulated_file, "b.edf": runs[0], "c.edf": runs[0], "d.edf": runs[1]}.items():
+        shutil.copyfile(file, tmp_path / name)
+    (member,) = evaluate_cohort("portable", tmp_path, settings={"validation.folds": 3}, **MARKERS).members
+    assert (member.recordings, member.problem) == (2, "")
+    assert [note[:14] for note in member.notes] == ["Left out a.xdf", "Left out c.edf"]
+
+
+def stand_in():
+    class Work:  # local, so that it is sent to the workers whole
+        def on(self, participant, paths):
+            return os._exit(1) if participant == "dies" else (participant, os.getpid())
+
+    return Work()
+
+
+def test_a_job_that_dies_does_not_sink_the_rest():
+    first, dead, last = cohort_module._on_this_machine(stand_in(), {"A": [], "dies": [], "B": []}, 2)
+    assert (first[0], dead.participant, last[0]) == ("A", "dies", "B")
+    assert "died" in dead.problem
+
+
+def test_a_cluster_of_one_thread_does_the_work():
+    ports = {"dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    ports["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", **ports) as cluster:
+        ((_, process),) = cohort_module._on_dask(stand_in(), {"A": []}, cluster.scheduler_address)
+    assert process != os.getpid()
