@@ -25,14 +25,16 @@ class Validation:
     move_cues: int
     rest_cues: int
     accept_at: float
+    untested: bool = False
+    """It was recentred on rest alone, so the scores are of earlier visits. Noise would get the same."""
 
     @property
     def accepted(self) -> bool:
-        return self._accurate and self._beyond_luck
+        return self._accurate and self._beyond_luck and not self.untested
 
     @property
     def brief(self) -> str:
-        return f"{self.accuracy:.1%}"
+        return f"{self.accuracy:.1%}" + " on earlier visits' cues" * self.untested
 
     @property
     def verdict(self) -> str:
@@ -42,6 +44,8 @@ class Validation:
         )
         if self.accepted:
             return f"Accepted: the decoder {told}."
+        if self.untested:
+            return f"Not accepted: no movement of this visit has tested the decoder. It scored {self.brief}."
         if self._accurate:
             return f"Not accepted: the decoder {told}, but with so few cues that could be luck."
         return f"Not accepted: the decoder {told}, and {self.accept_at:.0%} is needed."
@@ -50,6 +54,8 @@ class Validation:
     def advice(self) -> list[str]:
         if self.accepted:
             return []
+        if self.untested:
+            return ["It can give feedback as it is. For a stimulator or a robot, warm-start with cues."]
         advice = []
         if min(self.move_cues, self.rest_cues) < 20:
             advice.append("Record more cues: at least 20 each of move and rest.")

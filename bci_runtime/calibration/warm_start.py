@@ -101,7 +101,7 @@ def fit_warm(
     if (rest_s := len(rest) * protocol.step_s) < _LEAST_REST_S:
         raise InputError(
             f"A warm start needs {_LEAST_REST_S} s of usable rest, and there are {rest_s:g}.",
-            "Record a minute of cues, or half a minute of rest.",
+            "Record more cues, or longer ones, or half a minute of rest.",
         )
     columns = bind_channels(examples.cleaning.outputs, old.cleaning.outputs, "The earlier calibration", _ANEW)
     earlier = old.pool.unpacked(len(old.cleaning.outputs), columns)
@@ -131,9 +131,8 @@ def fit_warm(
     new = fit_examples(
         protocol, examples, everything, progress, subject, origins, None if rest_only else earlier
     )
-    if rest_only and not old.accepted:  # the visits before it would outvote the cues that it failed on
-        new = replace(new, validation=old.validation)
-        told += " The earlier calibration was not accepted, and rest alone does not change that."
+    if rest_only:
+        new = replace(new, validation=replace(new.validation, untested=True))
     if old.simulated and not new.simulated:
         told += " The earlier data is simulated."
     simulated = new.simulated or old.simulated

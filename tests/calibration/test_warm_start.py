@@ -81,11 +81,15 @@ def test_channels_may_come_go_and_change_places(simulated, today):
         fit("move-rest", today, channels="C3,P3,Pz", warm_start=earlier)
 
 
-def test_rest_alone_does_not_overturn_a_failed_calibration(old, simulated, today):
-    noise = with_samples(today, np.random.default_rng(0).normal(0, 20, today.samples.shape))
-    failed = fit("move-rest", noise, warm_start=old, settings={"validation.accept_at": 0.6})
-    again = fit(failed.protocol, rest_of(part(simulated, 75, 147)), warm_start=failed)
-    assert (failed.accepted, again.accepted) == (False, False)
+def test_rest_alone_is_not_accepted_since_noise_would_score_as_well(old, simulated, today, tmp_path):
+    later = part(simulated, 75, 147)
+    noise = with_samples(later, np.random.default_rng(0).normal(0, 20, later.samples.shape))
+    fit("move-rest", rest_of(noise), warm_start=old).save(tmp_path / "noise.bci")
+    recentred = load_calibration(tmp_path / "noise.bci")
+    assert recentred.validation.accuracy >= 0.85
+    assert (old.accepted, recentred.accepted) == (True, False)
+    assert "no movement of this visit" in recentred.validation.verdict
+    assert not fit("move-rest", today, warm_start=recentred).validation.untested
 
 
 def test_a_pool_without_rest_is_refused(old, today):
