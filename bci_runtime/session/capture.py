@@ -306,10 +306,12 @@ class Capture(ABC):
 
     def _wind_down(self) -> None:
         messages = self._dismiss_children()
-        if self._player.current:
-            self._cue(END)
-        self._absorb(messages)
-        self._recorder.log("end", outcome=self.outcome, fault=str(self.fault) if self.fault else None)
+        try:
+            if self._player.current:
+                self._guarded(lambda: self._cue(END))
+        finally:  # the caller's `on_cue` may fail, and the last samples are still in the rings
+            self._absorb(messages)
+            self._recorder.log("end", outcome=self.outcome, fault=str(self.fault) if self.fault else None)
 
     def _dismiss_children(self) -> list[Any]:
         return self._acquisition.dismiss(3.0)

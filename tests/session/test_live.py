@@ -111,6 +111,22 @@ def test_therapy_runs_are_scored_and_the_output_rests_in_breaks(calibrations, le
     assert not on[in_break].any()
 
 
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_cue_callback_that_fails_leaves_the_recording_complete(always_move, led, tmp_path):
+    def on_cue(label, _):
+        if label == "end":
+            raise ValueError("the screen has gone")
+
+    with Amplifier() as amplifier:
+        device = f"led:{led.address}"
+        with Session(always_move, amplifier.source, device, out=tmp_path, runs=1, on_cue=on_cue) as session:
+            until(lambda: session.status().decision)
+    last = json.loads(xdf_streams(tmp_path / "recording.xdf")["bci-events"]["time_series"][-1][0])
+    assert (last["event"], last.get("outcome")) == ("end", "fault")
+    assert "the screen has gone" in session.fault.cause
+    assert verify(tmp_path).passed
+
+
 def test_a_lost_stream_ends_the_session_with_a_fault_and_keeps_its_data(always_move, led, tmp_path):
     with Amplifier() as amplifier:
         session = Session(always_move, amplifier.source, f"led:{led.address}", out=tmp_path, wait_s=3)
