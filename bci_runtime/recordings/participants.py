@@ -47,7 +47,7 @@ def find_participants(folders: Sequence[Path], match: str | None = None) -> dict
 
 
 def _members(root: Path, match: str | None) -> list[Path]:
-    inside = [item for item in sorted(root.iterdir()) if item.is_dir() and _counts(item)]
+    inside = _folders(root)
     if subjects := [item for item in inside if item.name.startswith("sub-")]:
         return subjects
     if root.resolve().name.startswith("sub-"):
@@ -62,8 +62,12 @@ def _members(root: Path, match: str | None) -> list[Path]:
     return inside if inside and not own else [root]
 
 
+def _folders(root: Path) -> list[Path]:
+    return [item for item in sorted(root.iterdir()) if item.is_dir() and _counts(item)]
+
+
 def _with_recordings(root: Path, match: str | None) -> list[Path]:
-    inside = (item for item in sorted(root.iterdir()) if item.is_dir() and _counts(item))
+    inside = _folders(root)
     return [item for item in inside if not is_recording(item) and next(_recordings(item, match), None)]
 
 
