@@ -16,6 +16,14 @@ from tests.support import Amplifier, posix_only, until, xdf_streams
 pytestmark = posix_only
 
 
+@pytest.fixture(autouse=True)
+def hangups_count():
+    """Under `nohup`, a session would inherit the order to ignore SIGHUP, and obey it."""
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    yield
+    signal.signal(signal.SIGHUP, inherited)
+
+
 @pytest.fixture
 def lit(start, portable_file, led):
     """A session whose LED is on, and its processes by role."""
