@@ -80,6 +80,11 @@ class BaseCalibration(ABC):
         return self.validation.accepted
 
     @property
+    def gated_only(self) -> bool:
+        """Whether it falls short of acceptance, but may arm a stimulator or a robot in a gated run."""
+        return isinstance(self.validation, Validation) and self.validation.gated_only
+
+    @property
     def channels(self) -> tuple[str, ...]:
         """All that it reads: those that it decodes, and any that the artifact stages need."""
         return self.cleaning.inputs

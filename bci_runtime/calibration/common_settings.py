@@ -1,7 +1,7 @@
 """What every protocol has, whatever it decodes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
@@ -15,6 +15,11 @@ class TherapySettings(Settings):
     count: int = Field(default=10, ge=2, le=10_000)
     duration_s: float = Field(default=10.0, gt=0)
     break_s: float = Field(default=30.0, ge=0)
+    order: Literal["alternating", "random"] = "alternating"
+    seed: int | None = Field(default=None, ge=0)
+    """Of a random order. Without one, each session draws its own."""
+    gate: bool | None = None
+    """Whether a stimulator or a robot may be on only during a move cue. None leaves it to the calibration."""
 
 
 class ScreenSettings(Settings):

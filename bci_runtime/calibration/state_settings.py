@@ -19,12 +19,26 @@ from bci_runtime.settings import Names, Settings
 
 MOVE, REST, BREAK, END = "move", "rest", "break", "end"
 """The markers that this package sends."""
+EYES_OPEN, EYES_CLOSED, TALKING, LOOKING = EVERYDAY = (
+    "rest-eyes-open",
+    "rest-eyes-closed",
+    "rest-talking",
+    "rest-looking-around",
+)
+"""The markers of everyday rest. It is idle time to a decoder, but no baseline for an analysis."""
 
 
 class CueSettings(Settings):
     move: Names = Field(default=(MOVE,), min_length=1)
     rest: Names = Field(default=(REST,), min_length=1)
     ignore: Names = ()
+    unmarked: Literal["unused", "rest"] = "unused"
+    """What the time outside any cue is taken for."""
+    order: Literal["alternating", "random"] = "alternating"
+    seed: int | None = Field(default=None, ge=0)
+    """Of a random order. Without one, each plan draws its own."""
+    everyday_s: float = Field(default=0.0, ge=0, le=3600)
+    """How much everyday rest a calibration has, in all."""
     count: int = Field(default=50, ge=4, le=10_000)
     duration_s: float = Field(default=6.0, gt=0)
     skip_start_s: float = Field(default=1.0, ge=0)
@@ -72,6 +86,8 @@ class RecentringSettings(Settings):
 class ThresholdSettings(Settings):
     rest_below: float | None = Field(default=None, gt=0, lt=1)
     move_above: float | None = Field(default=None, gt=0, lt=1)
+    false_per_min: float | None = Field(default=None, gt=0, le=60)
+    """The budget of false starts in a minute of idle time, which the thresholds are fitted to."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

@@ -33,6 +33,10 @@ class Validation:
         return self._accurate and self._beyond_luck and not self.untested
 
     @property
+    def gated_only(self) -> bool:
+        return self._beyond_luck and not (self.accepted or self.untested)
+
+    @property
     def brief(self) -> str:
         return f"{self.accuracy:.1%}" + " on earlier visits' cues" * self.untested
 
