@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bci_runtime.arrays import Array
+from bci_runtime.calibration import openvibe_codes
 from bci_runtime.calibration.state_settings import CueSettings
 from bci_runtime.decoders.contract import State
 from bci_runtime.errors import InputError, did_you_mean, listing
@@ -30,13 +31,13 @@ def find_cues(
 ) -> list[Cue]:
     """A cue lasts for its duration or, if it has none, until the next marker of its stream."""
     states = dict.fromkeys(settings.move, State.MOVE) | dict.fromkeys(settings.rest, State.REST)
-    events = [event for event in events if event.label in states or event.label not in settings.ignore]
     cues: list[Cue] = []
     for index, event in enumerate(events):
         if event.label not in states:
             continue
         later = (e for e in events[index + 1 :] if e.time_s > event.time_s + _TOGETHER_S)
-        closer = None if event.duration_s else next((e for e in later if e.stream == event.stream), None)
+        closers = (e for e in later if e.stream == event.stream and ends_cue(event.label, e.label, settings))
+        closer = None if event.duration_s else next(closers, None)
         start = sample_at(event.time_s)
         if event.duration_s or closer:
             end = sample_at(closer.time_s if closer else event.time_s + event.duration_s)
@@ -47,6 +48,15 @@ def find_cues(
             cues[-1] = replace(cues[-1], end=start)
         cues.append(Cue(states[event.label], start, end, closer.label if closer else ""))
     return [cue for cue in cues if cue.end > cue.start]
+
+
+def ends_cue(cue_label: str, marker_label: str, settings: CueSettings) -> bool:
+    """Whether a later marker of the same stream ends a cue that has no duration of its own."""
+    if marker_label in settings.move or marker_label in settings.rest:
+        return True
+    if marker_label in settings.ignore:
+        return False
+    return not (openvibe_codes.is_cue(cue_label) and openvibe_codes.is_within_a_trial(marker_label))
 
 
 def spelt_as(events: Sequence[Event], cues: object) -> tuple[Event, ...]:
