@@ -1,4 +1,4 @@
-"""The markers of OpenViBE's standard (Graz) protocol. Some files have their names, and others their numbers."""
+"""The markers of OpenViBE's standard (Graz) protocol. Some files have their names, others their numbers."""
 
 _CUES = {
     "OVTK_GDF_Left": 769,
