@@ -6,11 +6,13 @@ import pytest
 from playwright.sync_api import expect
 
 from bci_runtime import load_calibration
+from bci_runtime.calibration.threshold_effects import threshold_effects
 from bci_runtime.settings import read_toml
 from tests.support import PATIENT_OUTPUT, device_file, emulator, events, posix_only, until, xdf_streams
 from tests.web.pages import arm_until, drag, open_console, open_screen, press
 
 NAME, REMARK, LIFT = "=<img src=x>/../Zoë", "=1+1 <script>alert(1)</script>", "ارفع قدمك <b>"
+HANDLES = ("rest_below", "move_above")
 PROTOCOL = f"""
 preset = "move-rest"
 channels = ["C1", "C3", "C5", "CP3"]
@@ -40,14 +42,19 @@ def test_a_whole_visit(browser, start, bci, tmp_path):
         press(page, "Calibrate")
         expect(page.locator("#verdict-text")).to_contain_text("✓ Accepted")
         expect(page.frame_locator("#report-frame").locator("h1")).to_have_text(f"Calibration: {NAME}")
-        caught = page.inner_text("#hits")
-        drag(page, "rest_below", 0.01)
-        page.mouse.up()
-        expect(page.locator("#hits")).not_to_have_text(caught)  # it hardly ever switches off again
-        drag(page, "move_above", 0.6)
-        page.mouse.up()
-        drag(page, "rest_below", 0.4)
-        page.mouse.up()
+        fitted = load_calibration(next(tmp_path.glob("visits/*/calibration-1.bci")))
+        for handle, to in (
+            ("rest_below", 0.01),
+            ("move_above", 0.99),
+            ("move_above", 0.6),
+            ("rest_below", 0.4),
+        ):
+            drag(page, handle, to)
+            page.mouse.up()
+            levels = [float(page.get_attribute(f"#{name}", "aria-valuenow")) for name in HANDLES]
+            effects = threshold_effects(fitted.with_thresholds(*levels))
+            expect(page.locator("#hits")).to_have_text(f"{effects.hits} of 8")
+            expect(page.locator("#false")).to_have_text(f"{effects.false_per_min:.1f}")
 
         press(page, "Set the current")
         expect(page.locator("#pulses-text")).to_have_text("No current has been set yet.")
