@@ -11,6 +11,9 @@ _ADVICE = {
     supervisor.UNUSABLE: "Look for a loose electrode on the map, and wait a few seconds.",
     supervisor.NO_RECORDER: "Close other programs, and check that the disk has room.",
     supervisor.LATCHED: "Stimulation passes for movement. Lower the current, or use fixed bursts.",
+    supervisor.RUNAWAY: "The decoder says move all the time. Ask the participant to relax, and check the "
+    "electrodes and the thresholds.",
+    supervisor.NO_REST_YET: "Ask the participant to relax.",
     supervisor.SPENT: "This is the limit in the device file. End the run.",
     supervisor.NOT_ARMED: "Tell the participant what will happen, then arm.",
     WRONG_RATE: "Check the amplifier's rate setting and its radio link.",

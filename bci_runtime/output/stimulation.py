@@ -8,6 +8,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from bci_runtime.output.supervisor import Dose
 from bci_runtime.settings import Settings
 
+HOLD_S = 10.0
+"""How long a person may hold a movement, unless the therapy's cues are longer."""
+
 
 def _one_or_more(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value,)
@@ -108,6 +111,7 @@ class StimulatorSettings(Settings):
             max_total_s=self.max_total_s,
             max_cut_offs=2 if self.control == "continuous" else math.inf,
             min_level=self.min_level,
+            max_hold_s=HOLD_S if self.control == "burst" else math.inf,
         )
 
     def describe(self) -> str:

@@ -15,6 +15,8 @@ NO_DATA = "the data or the decoder has stopped"
 NO_RECORDER = "the recorder has stopped"
 EMERGENCY = "emergency stop"
 LATCHED = "stimulation seems to hold itself on"
+RUNAWAY = "bursts followed each other with no decision to rest"
+NO_REST_YET = "waiting for a decision to rest"
 NOT_ARMED = "not armed"
 RESTING = "resting between bursts"
 SPENT = "the session's stimulation time is used up"
@@ -22,6 +24,7 @@ TOO_SOON = "there has just been a stop or a fault"
 
 MARGIN_S = 0.05
 """Kept clear of each limit on time, for the command to reach the device."""
+_LET_GO_S = 5.0  # for a person to relax after a long movement, and for the decoder to show it
 _ARM_AFTER_S = 1.0  # a hand that is hitting keys to stop must not arm again by accident
 
 
@@ -55,6 +58,9 @@ class Dose:
     """So many bursts that run to their limit, with no decision to rest among them, are a fault."""
     min_level: float = 0.0
     """Where a graded decoder's share of 0 lies."""
+    max_hold_s: float = math.inf
+    """The longest that a person holds a movement. Later than this after a burst began, another needs a
+    decision to rest first, and a decoder that goes on saying move is a fault."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +109,7 @@ class Supervisor:
         self._burst = _Burst(0.0, 0.0, 0.0, manual=False)
         self._rested_at = self._faulted_at = -math.inf
         self._cut_offs = 0
+        self._rest_due = self._runs_away_at = math.inf
         self._asked, self._graded_from = 1.0, (1.0, 0.0)
 
     @property
@@ -110,8 +117,13 @@ class Supervisor:
         """When the output goes off if nothing more is heard."""
         return min(self._due.values(), default=-math.inf)
 
-    def decide(self, move: bool, p_move: float, timestamp: float, now: float, share: float = 1.0) -> None:
-        """`share` grades a burst that follows the decoder. It falls at once, and rises as the ramp does."""
+    def decide(
+        self, move: bool, p_move: float, timestamp: float, now: float, share: float = 1.0, blind: bool = False
+    ) -> None:
+        """`share` grades a burst that follows the decoder. It falls at once, and rises as the ramp does.
+
+        A `blind` decoder's state is forced, during and after a fixed burst, and says nothing of the person.
+        """
         self.verdict(now)
         self._graded_from = (self._graded(now), now)
         self._asked = 1 - (1 - self._dose.min_level) * (1 - (min(share, 1.0) if share > 0 else 0.0))
@@ -119,7 +131,12 @@ class Supervisor:
         self._due[STALE] = now + self.ttl_s
         late = self._once and self.mode is not Mode.ACTIVE and bool(self._moved or self._obstacle(now))
         self._wanted, self._moved = move and not (self._hold or late), move
-        self._cut_offs *= move
+        if blind or not math.isfinite(p_move):
+            return
+        if not move:
+            self._forget_bursts()
+        elif now > self._rest_due:
+            self._runs_away_at = min(self._runs_away_at, now + _LET_GO_S)
 
     def signal(self, trusted: bool, timestamp: float, now: float) -> None:
         """The decoder has taken samples up to `timestamp`. This is heard far more often than a decision."""
@@ -151,7 +168,7 @@ class Supervisor:
         refusal = SPENT if self._spent() else self._doubt(now) or TOO_SOON * too_soon
         if not refusal:
             self._leave(Mode.ARMED, now)
-            self._cut_offs = 0
+            self._forget_bursts()
         return refusal
 
     def disarm(self, now: float) -> None:
@@ -182,10 +199,13 @@ class Supervisor:
         if self.mode is Mode.ARMED:
             if self._cut_offs >= self._dose.max_cut_offs:
                 self.trip(LATCHED, now)
+            elif now >= self._runs_away_at:
+                self.trip(RUNAWAY, now)
             elif self._spent():
                 self._leave(Mode.DISARMED, now)
             elif self._wanted and not self._obstacle(now):
                 self._begin(self._dose.burst_s or math.inf, 1.0, False, now)
+                self._rest_due = min(self._rest_due, now + self._dose.max_hold_s)
         if self.mode is not Mode.ACTIVE:
             held = self._hold if self.mode is Mode.ARMED else ""
             return Verdict(self.mode, held or self._obstacle(now))
@@ -212,7 +232,16 @@ class Supervisor:
             return self._fault
         if self.mode is Mode.DISARMED:
             return SPENT if self._spent() else NOT_ARMED
-        return self._doubt(now) or RESTING * (now < self._rested_at)
+        if doubt := self._doubt(now):
+            return doubt
+        if now < self._rested_at:
+            return RESTING
+        return NO_REST_YET if now > self._rest_due else ""
+
+    def _forget_bursts(self) -> None:
+        """Those since the last decision to rest, which count towards a latch or a runaway."""
+        self._cut_offs = 0
+        self._rest_due = self._runs_away_at = math.inf
 
     def _spent(self) -> bool:
         return self._dose.max_total_s - self.total_s <= 2 * MARGIN_S

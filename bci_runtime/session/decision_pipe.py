@@ -16,15 +16,16 @@ def packed(message: Decided | Pulse) -> bytes:
         None if type(decision) is Decision else {n: float(v) for n, v in vars(decision)["values"].items()}
     )
     state = None if isinstance(decision, Pose) else (int(decision.state), float(decision.p_move))
-    return marshal.dumps((message.timestamp, int(decision.seq), int(decision.sample), state, values))
+    place = int(decision.seq), int(decision.sample)
+    return marshal.dumps((message.timestamp, *place, state, values, bool(message.blind)))
 
 
 def unpacked(content: bytes) -> Decided | Pulse:
     fields = marshal.loads(content)
     if len(fields) == 2:
         return Pulse(*fields)
-    timestamp, seq, sample, state, values = fields
+    timestamp, seq, sample, state, values, blind = fields
     if state is None:
         return Decided(Pose(seq, sample, values), timestamp)
     common = seq, sample, _STATES[state[0]], state[1]
-    return Decided(Decision(*common) if values is None else Detailed(*common, values), timestamp)
+    return Decided(Decision(*common) if values is None else Detailed(*common, values), timestamp, blind)

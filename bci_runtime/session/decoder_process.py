@@ -64,6 +64,7 @@ class _Decoding:
         self._ring = Ring(ring)
         self._previous_stamp: float | None = None
         self._blind: int | None = None
+        self._blind_until = 0.0
         if stimulator and stimulator.control == "burst" and isinstance(calibration, StateCalibration):
             blind_s = stimulator.settle_s + calibration.protocol.memory_s
             blind_s += 2 * calibration.resampling_delay_s(stream.rate_hz)
@@ -83,9 +84,8 @@ class _Decoding:
             self.change({"event": "stimulation", "until": None if on else until})
         if self._blind is None:
             return
-        self.change(
-            {"event": "hold"} if on else {"event": "release", "resume_at": self._decoder.sample + self._blind}
-        )
+        self._blind_until = math.inf if on else self._decoder.sample + self._blind
+        self.change({"event": "hold"} if on else {"event": "release", "resume_at": self._blind_until})
 
     def change(self, event: dict[str, Any]) -> None:
         event = {**event, "sample": self._decoder.sample}
@@ -104,7 +104,8 @@ class _Decoding:
                     {"event": "restart", "resume_at": block.start + start, "why": "the timestamps leapt"}
                 )
             for decision in self._decoder.process(block.samples[start:end]):
-                decided = Decided(decision, block.stamps.item(decision.sample - 1 - block.start))
+                stamp = block.stamps.item(decision.sample - 1 - block.start)
+                decided = Decided(decision, stamp, blind=decision.sample < self._blind_until)
                 self._send(decided)
                 self._link.report(decided)
             self._previous_stamp = block.raw_stamps.item(end - 1)

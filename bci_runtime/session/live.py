@@ -224,6 +224,9 @@ class Session(Capture):
             self._joints.attach(self.streams, self._rings, self._main)
         self._step_s = self.calibration.protocol.step_s / min(1.0, self.stream.speed)
         once = isinstance(self.calibration, TriggerCalibration)
+        if self._dose:
+            hold_s = max(self._dose.max_hold_s, self.protocol.therapy.duration_s)
+            self._dose = replace(self._dose, max_hold_s=hold_s / min(1.0, self.stream.speed))
         self._output.send(Supervisor(self.calibration.protocol.output, self._step_s, self._dose, once))
         self._interlock = Interlock(self.calibration, self.monitor, self._columns, self._force)
         if self._joints:

@@ -68,6 +68,8 @@ class Decided:
     decision: Decision | Pose
     timestamp: float
     """Of the newest sample used."""
+    blind: bool = False
+    """The state was forced, during or just after a fixed burst."""
 
 
 @dataclass(frozen=True)

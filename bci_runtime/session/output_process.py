@@ -184,7 +184,7 @@ class _Loop:
         if self._drive:
             self._drive.follow(decision, self._supervisor.step_s)
         share = decision.values.get(LEVEL, 1.0) if isinstance(decision, Detailed) else 1.0
-        self._supervisor.decide(move, p_move, decided.timestamp, clock.now(), share)
+        self._supervisor.decide(move, p_move, decided.timestamp, clock.now(), share, decided.blind)
         return decided
 
     def _obey(self, order: object) -> None:

@@ -38,7 +38,8 @@ class Watched:
         self.dose, self.supervisor = dose, Supervisor(OutputSettings(), 0.25, dose)
         self.now, self.armed, self.stalled = 100.0, False, False
         self.heard = dict.fromkeys(("decision", "signal", "recorder"), -math.inf)
-        self.bursts, self.on_since, self.asked = [], None, False
+        self.bursts, self.on_since, self.asked, self.manual = [], None, False, False
+        self.unrested_since = None
         self.look()
 
     def look(self):
@@ -51,6 +52,9 @@ class Watched:
                 assert self.asked
                 assert not self.bursts or self.now - self.bursts[-1][1] >= self.dose.min_rest_s
                 self.on_since = self.now
+                if not self.manual:
+                    self.unrested_since = self.unrested_since or self.now
+                    assert self.now - self.unrested_since <= self.dose.max_hold_s + 1e-9
             assert self.armed
             assert 0 <= verdict.level <= 1
             assert verdict.level * self.dose.ramp_s <= self.now - self.on_since + 1e-9
@@ -68,24 +72,26 @@ class Watched:
                     False,
                 )
 
-    def hear(self, name, move=False, good=True, age_s=0.0):
+    def hear(self, name, move=False, good=True, age_s=0.0, blind=False):
         self.heard[name] = self.now
         self.armed &= good and age_s == 0
         if name == "decision":
             self.asked = move
-            self.supervisor.decide(move, 0.5 if good else math.nan, self.now - age_s, self.now)
+            if not (move or blind):
+                self.unrested_since = None
+            self.supervisor.decide(move, 0.5 if good else math.nan, self.now - age_s, self.now, blind=blind)
         elif name == "signal":
             self.supervisor.signal(good, self.now - age_s, self.now)
         else:
             self.supervisor.recorded(self.now)
         self.look()
 
-    def run(self, duration_s, move=True, silent=None):
+    def run(self, duration_s, move=True, silent=None, blind=False):
         for _ in range(round(duration_s / 0.025)):
             self.wait(0.025)
             for name in self.heard:
                 if name != silent:
-                    self.hear(name, move)
+                    self.hear(name, move, blind=blind)
         return self.verdict
 
     def wait(self, duration_s):
@@ -94,6 +100,8 @@ class Watched:
         self.look()
 
     def arm(self, faults_seen=None):
+        if self.verdict.mode in (Mode.DISARMED, Mode.FAULTED):
+            self.unrested_since = None
         refusal = self.supervisor.arm(
             self.supervisor.faults if faults_seen is None else faults_seen, self.now
         )
@@ -104,7 +112,9 @@ class Watched:
     def burst(self, duration_s, level):
         refusal = self.supervisor.burst(duration_s, level, self.now)
         self.asked |= not refusal
+        self.manual = not refusal
         self.look()
+        self.manual = False
         return refusal
 
     def stop(self):
@@ -121,6 +131,7 @@ doses = st.builds(
     min_rest_s=st.sampled_from([0.2, 1.0]),
     max_total_s=st.sampled_from([0.2, 3.0, 50.0]),
     max_cut_offs=st.sampled_from([2, math.inf]),
+    max_hold_s=st.sampled_from([1.0, 3.0, math.inf]),
 )
 names = st.sampled_from(["decision", "signal", "recorder"])
 
@@ -135,6 +146,11 @@ class AnyEvents(RuleBasedStateMachine):
     @rule(duration_s=st.floats(0, 2.5), move=st.booleans(), silent=st.none() | names)
     def run(self, duration_s, move, silent):
         self.it.run(duration_s, move, silent)
+
+    @rule(blind_s=st.floats(0, 2.5), move_s=st.floats(0, 2.5))
+    def forced_rest(self, blind_s, move_s):
+        self.it.run(blind_s, move=False, blind=True)
+        self.it.run(move_s)
 
     @rule(duration_s=st.floats(0, 2.5))
     def recover(self, duration_s):
@@ -239,6 +255,36 @@ def test_two_bursts_that_run_to_the_limit_are_a_latch_unless_the_decoder_rested(
         assert it.run(1, move=False).mode is Mode.ARMED
     assert it.run(12) == s.Verdict(Mode.FAULTED, s.LATCHED)
     assert len(it.bursts) == 5
+
+
+def with_fixed_bursts(it, duration_s, move):
+    """A decoder that is blind during each burst and for 2.5 s after, and otherwise says `move`."""
+    for _ in range(round(duration_s / 0.025)):
+        settling = bool(it.bursts) and it.now < it.bursts[-1][1] + 2.5
+        if it.verdict.on or settling:
+            it.run(0.025, move=it.verdict.on, blind=True)
+        else:
+            it.run(0.025, move)
+    return it.verdict
+
+
+def test_a_decoder_stuck_at_move_gets_two_bursts_and_then_a_fault():
+    it = armed(burst_s=3, max_hold_s=10)
+    assert with_fixed_bursts(it, 15.5, move=True) == s.Verdict(Mode.ARMED, s.NO_REST_YET)
+    assert with_fixed_bursts(it, 1, move=True) == s.Verdict(Mode.FAULTED, s.RUNAWAY)
+    assert with_fixed_bursts(it, 5, move=False).mode is Mode.FAULTED
+    assert len(it.bursts) == 2
+    assert it.arm() == ""
+    assert it.run(0.1).on
+
+
+@pytest.mark.parametrize(("burst_s", "bursts_per_cue"), [(0.6, 4), (3, 2), (9, 1)])
+def test_movements_held_for_whole_cues_are_no_runaway(burst_s, bursts_per_cue):
+    it = armed(burst_s=burst_s, max_burst_s=10, max_hold_s=10)
+    for _ in range(3):
+        with_fixed_bursts(it, 12.5, move=True)  # the decoder is slow to see the end of a cue of 10 s
+        assert with_fixed_bursts(it, 7.5, move=False) == s.Verdict(Mode.ARMED, "")
+    assert len(it.bursts) == 3 * bursts_per_cue
 
 
 @pytest.mark.parametrize(

@@ -96,6 +96,14 @@ def test_fixed_bursts_hold_the_decoder_lift_the_foot_and_end_at_the_dose_limit(a
     assert verify(tmp_path / "s").passed
 
 
+def test_fixed_bursts_with_no_decision_to_rest_between_them_are_a_fault(always_move, rehastim, tmp_path):
+    file = device_file(tmp_path, "rehastim2", rehastim.address)
+    with Session(always_move, "sim", file, out=tmp_path / "s", arm=True) as session:
+        until(lambda: session.status().mode == "faulted")
+    assert "no decision to rest" in session.fault.cause
+    assert rehastim.changes == [True, False] * 2
+
+
 def test_a_calibration_that_was_not_accepted_is_refused_before_the_port_opens(always_move, tmp_path):
     poor = replace(always_move, validation=replace(always_move.validation, accept_at=1.1))
     with pytest.raises(InputError, match="not accepted"):
