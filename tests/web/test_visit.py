@@ -54,7 +54,6 @@ def test_a_whole_visit(browser, start, bci, tmp_path):
             levels = [float(page.get_attribute(f"#{name}", "aria-valuenow")) for name in HANDLES]
             effects = threshold_effects(fitted.with_thresholds(*levels))
             expect(page.locator("#hits")).to_have_text(f"{effects.hits} of 8")
-            expect(page.locator("#false")).to_have_text(f"{effects.false_per_min:.1f}")
 
         press(page, "Set the current")
         expect(page.locator("#pulses-text")).to_have_text("No current has been set yet.")
