@@ -14,7 +14,7 @@ from bci_runtime.decoders.contract import State
 from bci_runtime.errors import InputError, did_you_mean, listing
 from bci_runtime.recordings.model import Event, Recording
 
-_TOGETHER_S = 0.1  # a marker this close to a cue goes with it, and does not end it
+TOGETHER_S = 0.1  # a marker this close to a cue goes with it, and does not end it
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def find_cues(
     for index, event in enumerate(events):
         if event.label not in states:
             continue
-        later = (e for e in events[index + 1 :] if e.time_s > event.time_s + _TOGETHER_S)
+        later = (e for e in events[index + 1 :] if e.time_s > event.time_s + TOGETHER_S)
         closers = (e for e in later if e.stream == event.stream and ends_cue(event.label, e.label, settings))
         closer = None if event.duration_s else next(closers, None)
         start = sample_at(event.time_s)
