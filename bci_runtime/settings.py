@@ -24,7 +24,9 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _true_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+        kind = cls.model_fields[str(info.field_name)].annotation
+        is_switch = kind is bool or any(choice is True for choice in get_args(kind))
+        if isinstance(value, bool) and not is_switch:
             raise ValueError("This setting is not a switch")
         return value
 

@@ -1,6 +1,7 @@
 """What the runtime expects of a source."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from bci_runtime.arrays import Array
@@ -36,6 +37,8 @@ class Source(ABC):
     stream: Stream
     notes: tuple[str, ...] = ()
     """What the operator should know about it."""
+    marker_durations_s: Mapping[str, float] = {}
+    """By label, how long a replayed file's markers last if no other marker comes at their end."""
 
     @abstractmethod
     def read(self, timeout_s: float) -> Chunk | None:

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import ParseError, fromstring
 
 import numpy as np
 import pylsl
+from pydantic import PositiveFloat, TypeAdapter
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
@@ -31,6 +32,7 @@ _ANSWER_S = 5.0
 _CLOCK_S = 2.8  # liblsl tries every 2 s, and a try takes 0.64 s
 _PULL = 1024
 _BACKLOG_S, _BACKLOG_BYTES = 360, 1 << 30
+_DURATIONS = TypeAdapter(dict[str, PositiveFloat])
 
 
 def open_lsl(address: str, wait_s: float) -> list[Source]:
@@ -55,6 +57,7 @@ class LslSource(Source):
         # `bci replay` says where its markers are and where it will end, so that a run can end with it.
         self.markers_id = self._description.findtext("desc/bci_runtime/markers_id")
         self._last_stamp, self._total = self._own_number("last_stamp"), self._own_number("samples")
+        self.marker_durations_s = self._own_durations_s()
         self._ended = False
 
     def read(self, timeout_s: float) -> Chunk | None:
@@ -131,6 +134,16 @@ class LslSource(Source):
         with suppress(ValueError):
             return float(self._description.findtext(f"desc/bci_runtime/{name}") or "nan")
         return math.nan
+
+    def _own_durations_s(self) -> dict[str, float]:
+        text = self._description.findtext("desc/bci_runtime/marker_durations_s") or "{}"
+        try:
+            return _DURATIONS.validate_json(text)
+        except ValueError as error:
+            raise InputError(
+                f"{self._title} describes its markers' durations in a way that cannot be read.",
+                "Start `bci replay` again, from the same version of bci-runtime.",
+            ) from error
 
     def _reconnect(self) -> None:
         found = matching(visible_streams(), self._identity)

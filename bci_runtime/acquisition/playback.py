@@ -1,8 +1,11 @@
 """`file:PATH` and `bci replay`: a recording played as if it were happening now."""
 
 import hashlib
+import json
+import math
 import re
-from collections.abc import Callable
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +16,11 @@ from bci_runtime.acquisition.lsl_outlet import Broadcast
 from bci_runtime.acquisition.pace import CHUNK_S, Pace
 from bci_runtime.arrays import Array
 from bci_runtime.errors import InputError
-from bci_runtime.recordings.model import LEAP_S, Recording, Signal, Stream, find_breaks
+from bci_runtime.recordings.model import LEAP_S, Event, Recording, Signal, Stream, find_breaks
 from bci_runtime.recordings.reading import read_recording
 
 _LEAD_S = 0.5  # for the outlets to open before the first sample is due
+_SAME_TIME_S = 0.02
 
 
 class Playback(Source):
@@ -94,7 +98,24 @@ def playbacks(recording: Recording, name: str | None, pace: Pace, loop: bool) ->
         times_s = np.clip(spaced(np.array([event.time_s for event in recording.events])), 0, length_s)
         markers = described(Stream("", "Markers", ("marker",), 0, "string"), f"{name}-markers")
         sources.append(Playback(markers, labels, times_s, pace, lap_s))
+        sources[-1].marker_durations_s = _unmarked_ends(recording.events)
     return sources
+
+
+def _unmarked_ends(events: Sequence[Event]) -> dict[str, float]:
+    """A marker stream carries no durations. By label, this is the shortest that ends between two markers."""
+    starts_s = sorted(event.time_s for event in events)
+    shortest_s: dict[str, float] = {}
+    for event in events:
+        end_s = event.time_s + event.duration_s
+        following = bisect_left(starts_s, end_s - _SAME_TIME_S)
+        if event.duration_s > 0 and following < len(starts_s) and starts_s[following] > end_s + _SAME_TIME_S:
+            shortest_s[event.label] = min(float(event.duration_s), shortest_s.get(event.label, math.inf))
+    for event in events:  # no marker follows the last ones, which the recording's end may have cut short
+        if event.duration_s > 0 and event.time_s + event.duration_s > starts_s[-1] + _SAME_TIME_S:
+            longest_s = max(other.duration_s for other in events if other.label == event.label)
+            shortest_s.setdefault(event.label, float(longest_s))
+    return shortest_s
 
 
 def _with_pauses(signal: Signal) -> Callable[[Array], Array]:
@@ -126,6 +147,8 @@ class Replay(Broadcast):
         extras: list[dict[str, object]] = [{} for _ in sources]
         if recording.events:
             extras[0]["markers_id"] = self.streams[-1].source_id
+        if durations_s := sources[-1].marker_durations_s:
+            extras[-1]["marker_durations_s"] = json.dumps(durations_s)
         for source, extra in zip(sources, extras, strict=True):
             if not loop and wait:
                 extra["samples"] = len(source.times_s)

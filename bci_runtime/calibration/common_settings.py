@@ -18,8 +18,8 @@ class TherapySettings(Settings):
     order: Literal["alternating", "random"] = "alternating"
     seed: int | None = Field(default=None, ge=0)
     """Of a random order. Without one, each session draws its own."""
-    gate: bool | None = None
-    """Whether a stimulator or a robot may be on only during a move cue. None leaves it to the calibration."""
+    gate: Literal[True, False, "auto"] = False
+    """Whether a stimulator or a robot may be on only during a move cue. `auto` gates any run with cues."""
 
 
 class ScreenSettings(Settings):

@@ -98,7 +98,7 @@ def command(
         say(f"Decoded again from the recording: {verified.problem or 'every decision matches.'}")
     if session.fault:
         raise session.fault
-    if "led_lit" not in seen and not calibration.accepted:
+    if "led_lit" not in seen and not rehearsal.may_arm(calibration):
         raise BciError(
             "The calibration was not accepted, so the device was never armed.", "Try other settings."
         )

@@ -58,6 +58,8 @@ def dashboard(status: Status, width: int, keys: str = "Ctrl-C stops") -> Rendera
         rows.add_row("Adapted", f"{status.swaps} time(s)")
     if status.decodes:
         rows.add_row("Device", _device(status))
+    if status.needs_arming:
+        rows.add_row("Gate", "on only in move cues" if status.gated else "ungated: on at any time")
     if stimulator := status.stimulator:
         rows.add_row("Pulses", f"{stimulator.describe()}; {stimulator.control} control")
         rows.add_row("Dose", f"{status.on_s:.0f} s of at most {stimulator.max_total_s:g} s")

@@ -17,6 +17,7 @@ EMERGENCY = "emergency stop"
 LATCHED = "stimulation seems to hold itself on"
 RUNAWAY = "bursts followed each other with no decision to rest"
 NO_REST_YET = "waiting for a decision to rest"
+NO_CUE = "waiting for a move cue"
 NOT_ARMED = "not armed"
 RESTING = "resting between bursts"
 SPENT = "the session's stimulation time is used up"
@@ -92,9 +93,18 @@ class Supervisor:
     """
 
     def __init__(
-        self, settings: OutputSettings, step_s: float | None, dose: Dose | None = None, once: bool = False
+        self,
+        settings: OutputSettings,
+        step_s: float | None,
+        dose: Dose | None = None,
+        once: bool = False,
+        gated: bool = False,
     ) -> None:
-        """With `once`, a decision to move counts only as it begins, so that none is served late."""
+        """With `once`, a decision to move counts only as it begins, so that none is served late.
+
+        If `gated`, the decoder has a say only until the time that `gate` was last given.
+        """
+        self._gate_shuts_at = -math.inf if gated else math.inf
         self._once, self._moved = once, False
         self.step_s = step_s or 0.0
         self.ttl_s = self.step_s + settings.grace_s
@@ -130,7 +140,7 @@ class Supervisor:
         self._doubts["decision"] = self._judge(math.isfinite(p_move), timestamp, now)
         self._due[STALE] = now + self.ttl_s
         late = self._once and self.mode is not Mode.ACTIVE and bool(self._moved or self._obstacle(now))
-        self._wanted, self._moved = move and not (self._hold or late), move
+        self._wanted, self._moved = move and not (self._held(now) or late), move
         if blind or not math.isfinite(p_move):
             return
         if not move:
@@ -152,6 +162,11 @@ class Supervisor:
         """Ignore the decoder until called with no reason. Then it takes a new decision to switch on."""
         self._hold = reason
         self._wanted = self._wanted and not reason
+
+    def gate(self, until: float, now: float) -> None:
+        """A move cue lasts `until` then. After a shut gate, it takes a new decision to switch on."""
+        self.verdict(now)
+        self._gate_shuts_at = until
 
     def trip(self, reason: str, now: float) -> None:
         if self.mode is not Mode.FAULTED:
@@ -191,8 +206,10 @@ class Supervisor:
         doubt, burst = self._doubt(now), self._burst
         if doubt and self._latches and self.mode in (Mode.ARMED, Mode.ACTIVE):
             self.trip(doubt, now)
+        if held := self._held(now):
+            self._wanted = False
         if self.mode is Mode.ACTIVE:
-            kept_on = burst.manual or (not self._hold if self._dose.burst_s else self._wanted)
+            kept_on = burst.manual or (not held if self._dose.burst_s else self._wanted)
             if doubt or not kept_on or now >= burst.end:
                 self._cut_offs += kept_on and not burst.manual
                 self._leave(Mode.ARMED, now)
@@ -207,11 +224,14 @@ class Supervisor:
                 self._begin(self._dose.burst_s or math.inf, 1.0, False, now)
                 self._rest_due = min(self._rest_due, now + self._dose.max_hold_s)
         if self.mode is not Mode.ACTIVE:
-            held = self._hold if self.mode is Mode.ARMED else ""
-            return Verdict(self.mode, held or self._obstacle(now))
+            return Verdict(self.mode, held if held and self.mode is Mode.ARMED else self._obstacle(now))
         risen = min(1.0, (now - self._burst.start) / self._dose.ramp_s) if self._dose.ramp_s else 1.0
         graded = 1.0 if self._burst.manual or self._dose.burst_s else self._graded(now)
         return Verdict(self.mode, "", self._burst.level * min(risen, graded))
+
+    def _held(self, now: float) -> str:
+        """Why the decoder has no say, or nothing."""
+        return self._hold or ("" if now < self._gate_shuts_at else NO_CUE)
 
     def _graded(self, now: float) -> float:
         level, since = self._graded_from

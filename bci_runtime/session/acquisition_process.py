@@ -24,7 +24,8 @@ def main(link: Link, options: SourceOptions, doorbell: socket.socket | None) -> 
         notes = dict.fromkeys(
             note for each in intakes for note in (*each.source.notes, each.scaling.note) if note
         )
-        link.report(Described(tuple(scaling.stream for scaling in scalings), tuple(notes)))
+        durations_s = {label: s for each in intakes for label, s in each.source.marker_durations_s.items()}
+        link.report(Described(tuple(scaling.stream for scaling in scalings), tuple(notes), durations_s))
         attach: Attach = link.receive()
         rings = {index: Ring(spec) for index, spec in attach.rings.items()}
         link.report(Ready())

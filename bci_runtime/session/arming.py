@@ -4,9 +4,10 @@ from collections.abc import Callable, Generator
 from typing import Any
 
 from bci_runtime import clock
-from bci_runtime.errors import BciError
+from bci_runtime.calibration.base import BaseCalibration
+from bci_runtime.errors import BciError, InputError
 from bci_runtime.output.supervisor import LATCHED, Mode
-from bci_runtime.session.interlock import Interlock
+from bci_runtime.session.interlock import Interlock, verdict_objection
 from bci_runtime.session.messages import Recorded, Trip
 from bci_runtime.session.output_link import OutputLink
 
@@ -14,6 +15,21 @@ CHECKING = "checking that stimulation at rest does not latch"
 _ARM_WITHIN_S, _ARM_EVERY_S = 6.0, 0.5
 
 Check = Generator[None, None, dict[str, Any]]
+
+
+def check_verdict(calibration: BaseCalibration, gated: bool, stimulates: bool) -> None:
+    """For `--arm` without `--force`: raises at the start if the calibration's verdict will refuse it."""
+    if not (objection := verdict_objection(calibration, gated)):
+        return
+    remedy = "Calibrate again."
+    if calibration.gated_only:
+        remedy = (
+            "Run with --set therapy.gate=true and cues (--runs, or a source's markers), or calibrate again."
+        )
+    raise InputError(
+        f"The {'stimulator' if stimulates else 'robot'} cannot be armed: {objection}.",
+        f"{remedy} --force overrides this, and is recorded.",
+    )
 
 
 class Arming:

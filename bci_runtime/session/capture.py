@@ -78,7 +78,7 @@ class Capture(ABC):
             self._outlet = open_outlet(replace(CUES, source_id=_cue_source_id())) if self._plan else None
             self._acquisition.send(Ready())
             described: Described = self._acquisition.expect()
-            self.streams = described.streams
+            self.streams, self._marker_durations_s = described.streams, described.marker_durations_s
             self.notes += described.notes
             self._main, self._columns = self._choose()
             self._connect()
@@ -271,10 +271,8 @@ class Capture(ABC):
         if isinstance(message, Markers):
             self._recorder.source(message.index, message.rows, message.raw_stamps, message.stamps)
             name = self.streams[message.index].name
-            self._events += [
-                Event(r[0], t, stream=name) for r, t in zip(message.rows, message.stamps, strict=True)
-            ]
-            self._marker = message.rows[-1][0]
+            for row, stamp in zip(message.rows, message.stamps, strict=True):
+                self._hear(Event(row[0], stamp, stream=name))
         elif isinstance(message, Lost):
             self._lost += message.count
             self._recorder.log(
@@ -286,6 +284,11 @@ class Capture(ABC):
             self._end("finished")
         elif isinstance(message, Failed):
             self._fail(message.error)
+
+    def _hear(self, marker: Event) -> None:
+        """A source's marker."""
+        self._events.append(marker)
+        self._marker = marker.label
 
     def _watch(self, waited_s: float) -> None:
         # The first to go is the cause; the output process follows a dead decoder by itself.

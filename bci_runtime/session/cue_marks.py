@@ -22,6 +22,11 @@ class CueMarks:
         self._waiting: tuple[Step, float] | None = None
         self._shown: tuple[Step | None, float] = (None, 0.0)
 
+    @property
+    def awaits_screen(self) -> bool:
+        """Whether the newest cue is due, but has not been shown yet."""
+        return self._waiting is not None
+
     def shown(self, step: Step, stamp: float) -> None:
         """From any thread. The first screen counts."""
         if (waiting := self._waiting) and waiting[0] is step and self._shown[0] is not step:

@@ -15,13 +15,27 @@ from bci_runtime.session.monitor import Monitor
 
 WRONG_RATE = "the sampling rate is wrong"
 NOT_ACCEPTED = "the calibration was not accepted"
+GATED_ONLY = f"{NOT_ACCEPTED}, and may arm only in a run that is gated by cues"
 _ARTIFACT_LASTS_S, _DEAD_AFTER_S = 0.5, 3.0
+
+
+def verdict_objection(calibration: BaseCalibration, gated: bool) -> str:
+    """Why its verdict does not let it arm a stimulator or a robot, or nothing."""
+    if calibration.gated_only:
+        return "" if gated else GATED_ONLY
+    return "" if calibration.accepted else NOT_ACCEPTED
 
 
 class Interlock:
     def __init__(
-        self, calibration: BaseCalibration, monitor: Monitor, columns: list[int], force: bool
+        self,
+        calibration: BaseCalibration,
+        monitor: Monitor,
+        columns: list[int],
+        force: bool,
+        gated: bool = False,
     ) -> None:
+        self._gated = gated
         self._calibration, self._monitor, self._columns, self._force = calibration, monitor, columns, force
         self._artifact_until = -math.inf
         self._bad_since: dict[str, int] = {}
@@ -85,7 +99,7 @@ class Interlock:
     def request(self, faults_seen: int) -> Arm:
         invented = self._calibration.simulated and not self._monitor.stream.simulated
         objections = [
-            NOT_ACCEPTED * (not self._calibration.accepted),
+            verdict_objection(self._calibration, self._gated),
             "the calibration was made on simulated data" * invented,
             self.amplitude_mismatch(),
             "the decoder says move" * (not self.resting()),

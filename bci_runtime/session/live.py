@@ -29,14 +29,16 @@ from bci_runtime.files import PathLike, dated_path, sha256_of
 from bci_runtime.output.devices import parse_device, the_robot, the_stimulator
 from bci_runtime.output.supervisor import EMERGENCY, Dose, Supervisor
 from bci_runtime.recordings.channels import Renaming
+from bci_runtime.recordings.model import Event
 from bci_runtime.recordings.xdf_writer import CUES, DECISIONS, poses_stream, states_stream
 from bci_runtime.session import decoder_process
-from bci_runtime.session.arming import Arming, Check
+from bci_runtime.session.arming import Arming, Check, check_verdict
 from bci_runtime.session.capture import Capture
 from bci_runtime.session.children import HUNG_S, SPAWN, Child, hung
+from bci_runtime.session.cue_gate import FEEDBACK_UNGATED, OwnCues, SourceCues, choose_gate
 from bci_runtime.session.cue_plan import therapy_plan
 from bci_runtime.session.folder import SessionFolder
-from bci_runtime.session.interlock import NOT_ACCEPTED, WRONG_RATE, Interlock
+from bci_runtime.session.interlock import WRONG_RATE, Interlock
 from bci_runtime.session.joint_decoding import JointDecoding
 from bci_runtime.session.latch_check import LatchCheck
 from bci_runtime.session.measured_scores import measured_scores
@@ -46,6 +48,7 @@ from bci_runtime.session.messages import (
     Commanded,
     Decided,
     Disarm,
+    Gate,
     Hold,
     Logged,
     Moved,
@@ -54,7 +57,7 @@ from bci_runtime.session.messages import (
     Trip,
 )
 from bci_runtime.session.output_link import OutputLink
-from bci_runtime.session.pairing import pair
+from bci_runtime.session.pairing import dose_in_run, pair
 from bci_runtime.session.status import Status
 from bci_runtime.session.tally import Tally
 
@@ -104,11 +107,9 @@ class Session(Capture):
         self._stimulator, robot = the_stimulator(self._devices), the_robot(self._devices)
         self._dose = self._stimulator.dose if self._stimulator else Dose() if robot else None
         self._arm, self._force = arm, force
-        if self._dose and arm and not (self.calibration.accepted or force):
-            raise InputError(
-                f"The {'stimulator' if self._stimulator else 'robot'} cannot be armed: {NOT_ACCEPTED}.",
-                "Calibrate again. --force overrides this, and is recorded.",
-            )
+        self._gate: OwnCues | SourceCues | None = None
+        self._gate_until = -math.inf
+        self._check_verdict(gated=bool(self.protocol.therapy.gate))  # and again once the sources are known
         self._latch_check = pair(self._states, self._stimulator, self.notes) if self._stimulator else None
         self.path = Path(out) if out else dated_path(Path("sessions"), self.calibration.subject or "session")
         self._folder = SessionFolder(self.path)
@@ -122,6 +123,8 @@ class Session(Capture):
             self.notes.append(
                 f"This calibration is not accepted: it scored {self.calibration.validation.brief}."
             )
+        if self.calibration.gated_only and self._dose:
+            self.notes.append("It is beyond chance, so it may arm in a run that is gated by cues.")
 
     def run(self) -> dict[str, Any]:
         """Returns the summary. After a fault it raises, and the summary is still in `summary`."""
@@ -168,6 +171,7 @@ class Session(Capture):
             swaps=joints.swaps if joints else None,
             robot=self._output.joints is not None,
             devices=tuple(device.name for device in self._devices),
+            gated=self._gate is not None,
             on=verdict.on,
             blocked=verdict.blocked,
             mode=verdict.mode,
@@ -209,6 +213,7 @@ class Session(Capture):
             )
         if self._joints:
             self.notes += self._joints.choose(self.streams, index, self._output.joints)
+        self._choose_gate(self.streams[index].speed)
         decisions = (
             poses_stream(self._joints.calibration.targets)
             if self._joints
@@ -217,6 +222,20 @@ class Session(Capture):
         self._own_streams = (CUES, decisions, *self._output.streams)
         return index, self.calibration.columns(self.streams[index].channels, "The signal")
 
+    def _choose_gate(self, speed: float) -> None:
+        if self._dose:
+            self._gate, notes = choose_gate(
+                self.protocol, bool(self._plan), self.streams, self._marker_durations_s, speed, self._note
+            )
+            self.notes += notes
+        elif self.protocol.therapy.gate is True:
+            self.notes.append(FEEDBACK_UNGATED)
+        self._check_verdict(gated=self._gate is not None)
+
+    def _check_verdict(self, gated: bool) -> None:
+        if self._dose and self._arm and not self._force:
+            check_verdict(self.calibration, gated, self._stimulator is not None)
+
     def _attach_readers(self) -> None:
         self._decoder.send((self.stream, self._rings[self._main].spec, self._stimulator, bool(self._dose)))
         self._decoder.expect()
@@ -224,11 +243,13 @@ class Session(Capture):
             self._joints.attach(self.streams, self._rings, self._main)
         self._step_s = self.calibration.protocol.step_s / min(1.0, self.stream.speed)
         once = isinstance(self.calibration, TriggerCalibration)
-        if self._dose:
-            hold_s = max(self._dose.max_hold_s, self.protocol.therapy.duration_s)
-            self._dose = replace(self._dose, max_hold_s=hold_s / min(1.0, self.stream.speed))
-        self._output.send(Supervisor(self.calibration.protocol.output, self._step_s, self._dose, once))
-        self._interlock = Interlock(self.calibration, self.monitor, self._columns, self._force)
+        gated = self._gate is not None
+        if self._stimulator:
+            self._dose = dose_in_run(
+                self._stimulator, self.protocol.therapy.duration_s, gated, self.stream.speed
+            )
+        self._output.send(Supervisor(self.protocol.output, self._step_s, self._dose, once, gated))
+        self._interlock = Interlock(self.calibration, self.monitor, self._columns, self._force, gated)
         if self._joints:
             self._interlock.doubts, self._interlock.wild = self._joints.doubts, self._joints.wild
         elif self.calibration.body_signal == "ECoG":  # a little noise on an electrode passes for gamma
@@ -254,6 +275,7 @@ class Session(Capture):
             if self._output.joints
             else {},
             "force": self._force,
+            "gated": self._gate is not None,
             "decoded_signal": list(self._rings).index(self._main),
             "calibration_sha256": sha256_of(self._folder.calibration),
         }
@@ -271,6 +293,11 @@ class Session(Capture):
     def _cue(self, label: str) -> None:
         self._update_hold(in_break=label in (BREAK, END))
         super()._cue(label)
+
+    def _hear(self, marker: Event) -> None:
+        super()._hear(marker)
+        if self._gate:
+            self._gate.hear(marker)
 
     def _take(self, index: int, block: Block, waited_s: float) -> None:
         super()._take(index, block, waited_s)
@@ -305,6 +332,7 @@ class Session(Capture):
             super()._handle(message)
 
     def _watch(self, waited_s: float) -> None:
+        self._update_gate()
         super()._watch(waited_s)
         if self._control:
             self._control.turn()
@@ -323,6 +351,14 @@ class Session(Capture):
         due_s = 2 * protocol.step_s + (0 if newest else protocol.settling_s)
         waiting = self.monitor.count - (newest.sample if newest else 0)
         return waiting > due_s * self.stream.rate_hz
+
+    def _update_gate(self) -> None:
+        if not self._gate:
+            return
+        until = self._gate.open_until(self._player, self.cues, clock.now())
+        if until != self._gate_until:
+            self._gate_until = until
+            self._output.send(Gate(until))
 
     def _update_hold(self, in_break: bool) -> None:
         share, wrong_rate = self.monitor.rate_share, self.monitor.wrong_rate
@@ -397,7 +433,7 @@ class Session(Capture):
             **(
                 self._joints.tally.describe(self.notes)
                 if self._joints
-                else self._tally.scores(self._events, self.stream, self._states)
+                else self._tally.scores(self._events, self.stream, self._states, bool(self._devices))
             ),
             "notes": self.notes,
         }

@@ -35,6 +35,7 @@ class Failed:
 class Described:
     streams: tuple[Stream, ...]
     notes: tuple[str, ...]
+    marker_durations_s: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,12 @@ class Recorded:
 @dataclass(frozen=True)
 class Hold:
     reason: str
+
+
+@dataclass(frozen=True)
+class Gate:
+    until: float
+    """When the present move cue ends at the latest. It is in the past if there is none."""
 
 
 @dataclass(frozen=True)

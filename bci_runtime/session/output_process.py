@@ -194,6 +194,8 @@ class _Loop:
                 supervisor.recorded(now)
             case m.Hold(reason):
                 supervisor.hold(reason)
+            case m.Gate(until):
+                supervisor.gate(until, now)
             case m.Trip(reason, by):
                 supervisor.trip(reason, now)
                 self._log("stop", reason=reason, by=by)

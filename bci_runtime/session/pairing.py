@@ -1,10 +1,13 @@
 """Whether a decoder can drive a stimulator as its device file says."""
 
+from dataclasses import replace
+
 from bci_runtime.calibration.ecog.calibrations import ForceCalibration
 from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.errors import InputError
-from bci_runtime.output.stimulation import StimulatorSettings
+from bci_runtime.output.stimulation import HOLD_S, StimulatorSettings
+from bci_runtime.output.supervisor import Dose
 from bci_runtime.session.latch_check import LatchCheck
 
 
@@ -26,3 +29,11 @@ def pair(
     if stimulator.control == "unprotected":
         notes.append("Control is unprotected: stimulation may hold itself on until a limit ends it.")
     return LatchCheck(calibration, stimulator) if stimulator.control == "continuous" else None
+
+
+def dose_in_run(stimulator: StimulatorSettings, cue_s: float, gated: bool, speed: float) -> Dose:
+    """The stimulator's dose, where a movement may last for a cue of `cue_s`, played at `speed`."""
+    dose, hold_s = stimulator.dose, stimulator.dose.max_hold_s
+    if gated and stimulator.control == "continuous":
+        hold_s = HOLD_S  # the gate ends bursts before their limit, so no latch would show
+    return replace(dose, max_hold_s=max(hold_s, cue_s) / min(1.0, speed))

@@ -27,6 +27,7 @@ from bci_runtime.recordings.reading import read_recording
 from bci_runtime.recordings.xdf_writer import COMMANDS, CUES, ROBOT, XdfWriter, text_row
 from bci_runtime.session.cue_plan import LEAD_IN_S, calibration_plan
 from bci_runtime.session.folder import SessionFolder
+from bci_runtime.session.interlock import verdict_objection
 from bci_runtime.session.live import Session
 from bci_runtime.simulation.participant import CHANNELS, Participant, ParticipantSettings
 from bci_runtime.simulation.person import PersonSettings
@@ -141,7 +142,7 @@ def simulated_walk(
             f"exo:{exo.address}",
             out=out,
             runs=1,
-            arm=calibration.accepted,
+            arm=may_arm(calibration),
             on_cue=sources[0].cue,
         )
         yield session, exo
@@ -154,7 +155,12 @@ def simulated_stimulation(
     """From a `sim` source, which the session itself tells of the current, to an emulated RehaStim 2."""
     with load_plugin("emulator", "rehastim2")() as stimulator:
         file, shortened = device_file(out.parent, stimulator, device), _shortened(calibration, duration_s)
-        yield Session(shortened, source, file, out=out, runs=1, arm=calibration.accepted), stimulator
+        yield Session(shortened, source, file, out=out, runs=1, arm=may_arm(calibration)), stimulator
+
+
+def may_arm(calibration: AnyCalibration) -> bool:
+    """Whether its verdict lets it arm in the demo's run, which has cues."""
+    return not verdict_objection(calibration, gated=bool(calibration.protocol.therapy.gate))
 
 
 def device_file(folder: Path, stimulator: Emulator, device: Mapping[str, Any]) -> Path:

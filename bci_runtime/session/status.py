@@ -50,6 +50,8 @@ class Status:
     """How many refits have taken effect, if the decoder adapts."""
     robot: bool = False
     devices: tuple[str, ...] = ()
+    gated: bool = False
+    """Whether the stimulator or robot can be on only during a move cue."""
     on: bool = False
     blocked: str = ""
     mode: Mode = Mode.ARMED

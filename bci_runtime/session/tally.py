@@ -12,7 +12,7 @@ from bci_runtime.calibration.cues import Cue, find_cues, spelt_as
 from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.calibration.state_settings import BREAK, MOVE, REST, CueSettings
 from bci_runtime.calibration.triggers.calibration import TriggerCalibration
-from bci_runtime.decoders.contract import Decision, Pose
+from bci_runtime.decoders.contract import Decision, Pose, State
 from bci_runtime.decoders.log import DecisionLog
 from bci_runtime.evaluation.scores import score
 from bci_runtime.evaluation.trace import Trace
@@ -34,8 +34,9 @@ class Tally:
         self.latencies_s = array("d")
         self.faults: list[str] = []
         self._command: Commanded | None = None
-        self.activations = 0
         self.on_s = 0.0
+        self._bursts: list[tuple[float, float]] = []
+        """The stamps of the commands that began and ended each time on."""
 
     def add_decision(self, decided: Decided) -> None:
         self.count, self.newest = self.count + 1, decided.decision
@@ -47,8 +48,9 @@ class Tally:
         before = self._command
         if before and before.verdict.on:
             self.on_s += command.stamp - before.stamp
-        else:
-            self.activations += command.verdict.on
+            self._bursts[-1] = (self._bursts[-1][0], command.stamp)
+        elif command.verdict.on:
+            self._bursts.append((command.stamp, command.stamp))
         if command.verdict.mode is Mode.FAULTED and not (before and before.verdict.mode is Mode.FAULTED):
             self.faults.append(command.verdict.blocked)
         if math.isfinite(command.latency_s):
@@ -68,18 +70,19 @@ class Tally:
         latency_ms = 1000 * np.quantile(self.latencies_s or [math.nan], [0.5, 0.99])
         return {
             "decisions": self.count,
-            "activations": self.activations,
+            "activations": len(self._bursts),
             "on_s": self.on_s,
             "stops": self.faults,
             "latency_ms": {"median": latency_ms[0], "p99": latency_ms[1]},
         }
 
     def scores(
-        self, events: Sequence[Event], stream: Stream, calibration: StateCalibration
+        self, events: Sequence[Event], stream: Stream, calibration: StateCalibration, has_device: bool = True
     ) -> dict[str, Any]:
         """Against the session's own cues or, if it played none, a source's markers. Times are LSL stamps."""
         if not self.decided:
-            return {"thresholds": asdict(calibration.thresholds), "scores": None, "runs": []}
+            served = _served([], [] if has_device else None)
+            return {"thresholds": asdict(calibration.thresholds), **served, "scores": None, "runs": []}
         _, samples, states, p_move = self.decided.rows()[:, :4].T
         samples = samples.astype(int)
         # Seconds of signal. Markers are placed only now, so none is too early for its samples.
@@ -108,14 +111,29 @@ class Tally:
             [cue for cue in cues if start <= cue.start < end]
             for start, end in zip(starts, [*starts[1:], math.inf], strict=False)
         ]
-        overall = _score(trace, cues, calibration, stream.rate_hz)
+        spans = [(sample_at(on * stream.speed), sample_at(off * stream.speed)) for on, off in self._bursts]
+        bursts = spans if has_device else None
+
+        def scored(part: Sequence[Cue]) -> dict[str, Any] | None:
+            scores = _score(trace, part, calibration, stream.rate_hz)
+            return scores and scores | _served(part, bursts)
+
+        overall = scored(cues)
         return {
             "thresholds": asdict(calibration.thresholds),
+            **_served(cues, bursts),
             "scores": overall,
-            "runs": [
-                overall if run == cues else _score(trace, run, calibration, stream.rate_hz) for run in runs
-            ],
+            "runs": [overall if run == cues else scored(run) for run in runs],
         }
+
+
+def _served(cues: Sequence[Cue], bursts: Sequence[tuple[int, int]] | None) -> dict[str, int | None]:
+    """How many move cues had the output on at some time. `bursts` are in samples; None without a device."""
+    moves = [cue for cue in cues if cue.state is State.MOVE]
+    if bursts is None:
+        return {"move_cues": len(moves), "cues_stimulated": None}
+    stimulated = sum(any(on <= cue.end and off > cue.start for on, off in bursts) for cue in moves)
+    return {"move_cues": len(moves), "cues_stimulated": stimulated}
 
 
 def _score(

@@ -4,7 +4,7 @@ from itertools import pairwise
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
 from bci_runtime.output import supervisor as s
 from bci_runtime.output.supervisor import Dose, Mode, OutputSettings, Supervisor
@@ -34,8 +34,9 @@ def test_an_led_is_on_after_a_recent_fresh_finite_decision_to_move_and_no_hold_s
 class Watched:
     """A supervisor, and an observer with its own books who sees only what goes in and what is commanded."""
 
-    def __init__(self, dose):
-        self.dose, self.supervisor = dose, Supervisor(OutputSettings(), 0.25, dose)
+    def __init__(self, dose, gated=False):
+        self.dose, self.supervisor = dose, Supervisor(OutputSettings(), 0.25, dose, gated=gated)
+        self.gated, self.cue_ends, self.by_hand = gated, -math.inf if gated else math.inf, False
         self.now, self.armed, self.stalled = 100.0, False, False
         self.heard = dict.fromkeys(("decision", "signal", "recorder"), -math.inf)
         self.bursts, self.on_since, self.asked, self.manual = [], None, False, False
@@ -51,11 +52,12 @@ class Watched:
             if self.on_since is None:
                 assert self.asked
                 assert not self.bursts or self.now - self.bursts[-1][1] >= self.dose.min_rest_s
-                self.on_since = self.now
+                self.on_since, self.by_hand = self.now, self.manual
                 if not self.manual:
                     self.unrested_since = self.unrested_since or self.now
                     assert self.now - self.unrested_since <= self.dose.max_hold_s + 1e-9
             assert self.armed
+            assert self.by_hand or self.now < self.cue_ends
             assert 0 <= verdict.level <= 1
             assert verdict.level * self.dose.ramp_s <= self.now - self.on_since + 1e-9
         else:
@@ -117,6 +119,11 @@ class Watched:
         self.manual = False
         return refusal
 
+    def cue(self, duration_s):
+        self.cue_ends = self.now + duration_s
+        self.supervisor.gate(self.cue_ends, self.now)
+        self.look()
+
     def stop(self):
         self.armed = False
         self.supervisor.trip(s.EMERGENCY, self.now)
@@ -137,15 +144,21 @@ names = st.sampled_from(["decision", "signal", "recorder"])
 
 
 class AnyEvents(RuleBasedStateMachine):
-    @initialize(dose=doses, armed=st.sampled_from([True, True, False]))
-    def begin(self, dose, armed):
-        self.it = Watched(dose)
+    @initialize(dose=doses, armed=st.sampled_from([True, True, False]), gated=st.booleans())
+    def begin(self, dose, armed, gated):
+        self.it = Watched(dose, gated)
         if armed:
             self.recover(0.1)
 
     @rule(duration_s=st.floats(0, 2.5), move=st.booleans(), silent=st.none() | names)
     def run(self, duration_s, move, silent):
         self.it.run(duration_s, move, silent)
+
+    @precondition(lambda self: self.it.gated)
+    @rule(cue_s=st.floats(-1, 4) | st.sampled_from([-math.inf, math.nan]), move_s=st.floats(0, 2.5))
+    def cue(self, cue_s, move_s):
+        self.it.cue(cue_s)
+        self.it.run(move_s)
 
     @rule(blind_s=st.floats(0, 2.5), move_s=st.floats(0, 2.5))
     def forced_rest(self, blind_s, move_s):
@@ -211,8 +224,10 @@ TestNoEventsExceedALimitOrStimulateUnarmed = AnyEvents.TestCase
 TestNoEventsExceedALimitOrStimulateUnarmed.settings = settings(max_examples=200, stateful_step_count=25)
 
 
-def armed(**changes):
-    it = Watched(Dose(**{"ramp_s": 0.5, "max_burst_s": 4, "min_rest_s": 1, "max_total_s": 100, **changes}))
+def armed(gated=False, **changes):
+    it = Watched(
+        Dose(**{"ramp_s": 0.5, "max_burst_s": 4, "min_rest_s": 1, "max_total_s": 100, **changes}), gated
+    )
     assert it.arm() == s.NO_RECORDER
     assert it.run(0.5) == s.Verdict(Mode.DISARMED, s.NOT_ARMED)
     assert it.arm() == ""
@@ -255,6 +270,33 @@ def test_two_bursts_that_run_to_the_limit_are_a_latch_unless_the_decoder_rested(
         assert it.run(1, move=False).mode is Mode.ARMED
     assert it.run(12) == s.Verdict(Mode.FAULTED, s.LATCHED)
     assert len(it.bursts) == 5
+
+
+@pytest.mark.parametrize("burst_s", [None, 3])
+def test_a_gated_burst_waits_for_a_cue_and_a_new_decision_and_ends_with_the_cue_unasked(burst_s):
+    it = armed(gated=True, burst_s=burst_s)
+    assert it.run(2) == s.Verdict(Mode.ARMED, s.NO_CUE)
+    it.cue(1.5)
+    assert not it.verdict.on
+    assert it.run(0.025).on
+    assert it.run(5) == s.Verdict(Mode.ARMED, s.NO_CUE)
+    assert lengths(it) == [pytest.approx(1.5, abs=0.03)]
+    it.cue(9)
+    assert it.run(0.5).on
+    it.cue(-math.inf)
+    assert not it.verdict.on
+
+
+def test_a_detection_from_before_the_cue_is_dropped():
+    supervisor, ons = Supervisor(OutputSettings(), 0.1, Dose(), once=True, gated=True), []
+    for step, move in enumerate([0, 1, 1, 1, 0, 1]):
+        supervisor.recorded(now := step / 10)
+        supervisor.decide(bool(move), 0.5, now, now)
+        supervisor.arm(0, now)
+        if step == 1:
+            supervisor.gate(9, now)
+        ons.append(supervisor.verdict(now).on)
+    assert ons == [0, 0, 0, 0, 0, 1]
 
 
 def with_fixed_bursts(it, duration_s, move):

@@ -134,6 +134,13 @@ def _output(status: Status) -> dict[str, Any]:
         "advice": what_to_do(status.mode, status.blocked),
         "devices": status.devices,
         "pulses": stimulator.describe() if stimulator else "",
+        "gate": _gate(status),
         "on_s": status.on_s,
         "most_s": stimulator.max_total_s if stimulator else None,
     }
+
+
+def _gate(status: Status) -> str:
+    if not status.needs_arming:
+        return ""
+    return "Gated: on only in move cues." if status.gated else "Ungated: it can come on at any time."

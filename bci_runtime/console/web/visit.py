@@ -91,6 +91,8 @@ class Visit(Desk):
                 "calibration": calibration
                 and {
                     "accepted": calibration.accepted,
+                    "gated_only": calibration.gated_only,
+                    "gates": bool(calibration.protocol.therapy.gate),
                     "simulated": calibration.simulated,
                     "verdict": calibration.validation.verdict,
                     "advice": [*calibration.validation.advice, *calibration.notes],

@@ -25,6 +25,12 @@ function guide({ visit, live, finder, has_screen }, stage, bad) {
       [known ? "Calibrate anew" : "Calibrate", "calibrate", {}, !known], ...(known ? [["Use the calibration", "review", {}, true]] : []),
     ]];
   }
+  if (stage === "verdict" && visit.calibration?.gated_only && visit.calibration.gates) {
+    return ["You can go on: the runs are gated, so a stimulator or robot comes on only in move cues.", [back, again, ["Calibrate again", "calibrate"], next]];
+  }
+  if (stage === "verdict" && visit.calibration?.gated_only && !visit.forced) {
+    return ["Calibrate again. To arm with this calibration, start the console with --set therapy.gate=true.", [back, again, next.slice(0, 2), ["Calibrate again", "calibrate", {}, true]]];
+  }
   if (stage === "verdict" && visit.calibration?.accepted === false) {
     return [`Calibrate again. ${visit.forced ? "" : "With this calibration, no stimulator or robot can be armed."}`, [back, again, next.slice(0, 2), ["Calibrate again", "calibrate", {}, true]]];
   }
@@ -95,7 +101,7 @@ function draw(view) {
   if (parts.pulses) put("pulses-text", visit.current || "No current has been set yet.");
   if (parts.verdict) {
     $("verdict").dataset.accepted = calibration.accepted;
-    put("verdict-text", `${calibration.accepted ? "✓" : "✕"} ${calibration.verdict}`);
+    put("verdict-text", `${calibration.accepted ? "✓" : calibration.gated_only ? "△" : "✕"} ${calibration.verdict}`);
     fill("verdict-advice", calibration.advice, (all) => all.map((text) => html("li", {}, text.replace(" with `bci check`", ""))));
   }
   put("outcome", view.verdict);

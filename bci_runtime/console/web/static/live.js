@@ -38,6 +38,7 @@ export function drawOutput(output) {
   put("blocked", output.blocked && output.mode !== "disarmed" ? `${capital(output.blocked)}.` : "");
   put("what-to-do", output.advice || (armed && !output.blocked ? "Press STOP if anything looks wrong." : ""));
   put("devices", [output.devices.join(", ") || "No device", output.pulses].filter(Boolean).join(": "));
+  put("gate", output.gate ?? "");
   $("arm").disabled = armed;
   $("disarm").disabled = !armed;
   show("dose", output.most_s);

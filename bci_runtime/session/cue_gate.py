@@ -1,0 +1,133 @@
+"""Gating by cue: whether a run is gated, and until when the present move cue keeps the gate open.
+
+The supervisor enforces the gate. It is only ever told a time at which to shut, so nothing has to reach it
+for the gate to shut.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from bci_runtime.calibration.common_settings import CommonSettings
+from bci_runtime.calibration.cues import TOGETHER_S, ends_cue, spelt_as
+from bci_runtime.calibration.joints.settings import WALK, JointProtocol
+from bci_runtime.calibration.state_settings import MOVE, CueSettings, StateProtocol, TrialSettings
+from bci_runtime.errors import InputError, listing
+from bci_runtime.output.supervisor import MARGIN_S
+from bci_runtime.recordings.model import Event, Stream
+from bci_runtime.session.cue_marks import CueMarks
+from bci_runtime.session.cue_plan import CuePlayer
+
+UNGATED = "This run has no cues, so it is ungated: the output follows the decoder at any time."
+FEEDBACK_UNGATED = "therapy.gate applies to a stimulator or a robot. The feedback in this run is ungated."
+_TOO_LONG = (
+    "A move cue had no end marker within {:g} s, so the gate was shut. "
+    "If the cues are longer than that, raise therapy.duration_s."
+)
+
+
+class OwnCues:
+    """The gate of a session that plays its own cues."""
+
+    def open_until(self, player: CuePlayer, marks: CueMarks, now: float) -> float:
+        """A cue counts from when the participant's screen has shown it."""
+        if player.current and player.current.label in (MOVE, WALK) and not marks.awaits_screen:
+            return player.due - MARGIN_S
+        return -math.inf
+
+    def hear(self, marker: Event) -> None:
+        """A source's markers are no cues in such a session."""
+
+
+@dataclass(frozen=True)
+class _MoveCue:
+    marker: Event
+    end: float
+    overdue_at_end: bool
+    """Its end is only the limit on any cue, so a marker should come before it."""
+
+
+class SourceCues:
+    """The gate of a session whose cues are a source's markers. No cue keeps it open beyond `longest_s`."""
+
+    def __init__(
+        self,
+        settings: CueSettings,
+        longest_s: float,
+        durations_s: Mapping[str, float],
+        speed: float,
+        note: Callable[[str], None],
+    ) -> None:
+        """`durations_s` are those of a replayed file's markers, by label."""
+        self._settings, self._longest_s, self._durations_s = settings, longest_s, durations_s
+        self._speed, self._note = speed, note
+        self._cue: _MoveCue | None = None
+        self._spelt_exactly: dict[str, Event] = {}
+
+    def open_until(self, player: CuePlayer, marks: CueMarks, now: float) -> float:
+        cue = self._cue
+        if cue is None or now < cue.marker.time_s:
+            return -math.inf
+        if now >= cue.end and cue.overdue_at_end:
+            self._note(_TOO_LONG.format(self._longest_s))
+        return cue.end
+
+    def hear(self, marker: Event) -> None:
+        settings, duration_s = self._settings, self._durations_s.get(marker.label, math.inf)
+        if marker.label in (*settings.move, *settings.rest, *settings.ignore):
+            self._spelt_exactly[marker.label] = marker  # from now on, no other spelling stands for it
+        marker = spelt_as([*self._spelt_exactly.values(), marker], settings)[-1]
+        if marker.label in settings.move:
+            end = marker.time_s + min(duration_s, self._longest_s) / self._speed
+            self._cue = _MoveCue(marker, end, overdue_at_end=duration_s > self._longest_s)
+        elif self._cue and (marker.label in settings.rest or self._ends(self._cue.marker, marker)):
+            self._cue = None
+
+    def _ends(self, cue: Event, marker: Event) -> bool:
+        together = abs(marker.time_s - cue.time_s) * self._speed <= TOGETHER_S
+        return (
+            marker.stream == cue.stream and not together and ends_cue(cue.label, marker.label, self._settings)
+        )
+
+
+def source_cue_settings(protocol: CommonSettings, streams: Sequence[Stream]) -> CueSettings | None:
+    """What names the cues among the sources' markers, or None if no cue can come from a source."""
+    if not (isinstance(protocol, StateProtocol) and any(stream.is_markers for stream in streams)):
+        return None
+    if not isinstance(cues := protocol.cues, TrialSettings):
+        return cues
+    rest = tuple(label for label in cues.rest if label not in cues.go)
+    return CueSettings.model_construct(move=cues.go, rest=rest) if cues.go else None
+
+
+def choose_gate(
+    protocol: CommonSettings,
+    own_cues: bool,
+    streams: Sequence[Stream],
+    durations_s: Mapping[str, float],
+    speed: float,
+    note: Callable[[str], None],
+) -> tuple[OwnCues | SourceCues | None, list[str]]:
+    """For a run with a stimulator or a robot: its gate or None, and what to tell the operator."""
+    therapy = protocol.therapy
+    if not therapy.gate:
+        return None, []
+    if isinstance(protocol, JointProtocol) and protocol.task.kind[-1] == "sit-stand":
+        raise InputError(
+            "Sitting down and standing up are both movements, so there is no move cue to gate by.",
+            "Use --set therapy.gate=false.",
+        )
+    if own_cues:
+        return OwnCues(), []
+    if settings := source_cue_settings(protocol, streams):
+        told = (
+            f"This run is gated: the output can be on only in a move cue, marked {listing(settings.move)}. "
+            "If the source's markers are no cues, use --set therapy.gate=false."
+        )
+        return SourceCues(settings, therapy.duration_s, durations_s, speed, note), [told]
+    if therapy.gate == "auto":
+        return None, [UNGATED]
+    raise InputError(
+        "therapy.gate is true, but no move cue can come in this run.",
+        "Play cues with --runs, add the stream of their markers with --source, or --set therapy.gate=false.",
+    )
