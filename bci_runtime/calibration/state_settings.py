@@ -38,7 +38,7 @@ class CueSettings(Settings):
     seed: int | None = Field(default=None, ge=0)
     """Of a random order. Without one, each plan draws its own."""
     everyday_s: float = Field(default=0.0, ge=0, le=3600)
-    """How much everyday rest a calibration has, in all."""
+    """How much everyday rest a calibration of 40 cues or more has, in all. A shorter one has less."""
     count: int = Field(default=50, ge=4, le=10_000)
     duration_s: float = Field(default=6.0, gt=0)
     skip_start_s: float = Field(default=1.0, ge=0)
@@ -47,6 +47,10 @@ class CueSettings(Settings):
     """How long after its cues the brain is taken to follow them, in training."""
     move_text: str = "MOVE"
     rest_text: str = "RELAX"
+    eyes_open_text: str = "REST WITH YOUR EYES OPEN"
+    eyes_closed_text: str = "CLOSE YOUR EYES UNTIL THREE BEEPS"
+    talking_text: str = "TALK, OR COUNT ALOUD"
+    looking_text: str = "LOOK AROUND THE ROOM"
     variants: Names = ()
     """Added to the move cues' text, one after the other."""
 
