@@ -67,7 +67,8 @@ def vectors():
 
 @pytest.fixture(scope="session")
 def simulated_file():
-    protocol, person = load_protocol("move-rest", {"cues.count": 24}), ParticipantSettings(drop=0.8)
+    """24 cues of 6 s in turn, with no everyday rest, as every preset can be fitted on."""
+    protocol, person = load_protocol("portable", {"cues.count": 24}), ParticipantSettings(drop=0.8)
     return made_once("cued.xdf", lambda path: simulate_calibration(protocol, person, path))
 
 

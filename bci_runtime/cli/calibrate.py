@@ -76,7 +76,9 @@ def command(
         shown.watch(recording, headless, cued=True)
 
         several = sum(not stream.is_markers for stream in recording.streams) > 1
-        cues = [("--move", MOVE), ("--rest", REST)] * isinstance(loaded, Protocol)
+        cues = [("--move", MOVE), ("--rest", REST)] if isinstance(loaded, Protocol) else []
+        if recording.seed is not None:
+            settings.append(f"cues.seed={recording.seed}")
         given = [
             *cues,
             ("--subject", subject),
@@ -105,7 +107,7 @@ def command(
         try:
             with progress_bars() as progress:
                 calibration = fit(
-                    loaded,
+                    recording.protocol,
                     path,
                     targets=targets or (),
                     stream=recording.stream.name,

@@ -13,6 +13,7 @@ from rich.text import Text
 
 from bci_runtime.calibration.joints.settings import SIT, STAND, WALK
 from bci_runtime.calibration.protocol import MOVE, REST
+from bci_runtime.calibration.state_settings import EVERYDAY
 from bci_runtime.console.terminal import figure, plain
 from bci_runtime.decoders.contract import STRIDE_HZ, SWING, Decision, Detailed
 from bci_runtime.decoders.thresholds import Thresholds
@@ -21,9 +22,11 @@ from bci_runtime.errors import listing
 from bci_runtime.output.supervisor import Mode
 from bci_runtime.session.status import JointStatus, Status
 
-_CUE_STYLES = dict.fromkeys((MOVE, WALK, SIT), "bold black on green") | dict.fromkeys(
-    (REST, STAND), "bold white on blue"
-)
+_CUE_STYLES = {
+    **dict.fromkeys((MOVE, WALK, SIT), "bold black on green"),
+    **dict.fromkeys((REST, STAND), "bold white on blue"),
+    **dict.fromkeys(EVERYDAY, "bold white on purple4"),
+}
 _MODE_STYLES = {
     Mode.DISARMED: "bold reverse",
     Mode.ARMED: "bold black on yellow",
@@ -80,7 +83,8 @@ def _cue(status: Status) -> RenderableType:
     if status.step is None:
         text = f"Last marker: {status.marker}" if status.marker else "Running free, without cues"
         return Panel(Align.center(plain(text)), box.SIMPLE)
-    place = ", ".join(filter(None, [status.step.place, f"{math.ceil(status.step_left_s)} s left"]))
+    left = f"{math.ceil(status.step_left_s)} s left" if status.step.foreseeable else ""
+    place = ", ".join(filter(None, [status.step.place, left]))
     lines = Group(Align.center(plain(status.step.text)), Align.center(Text(place, "not bold")))
     return Panel(lines, box.SIMPLE, style=_CUE_STYLES.get(status.step.label, "bold"), padding=(1, 0))
 

@@ -4,13 +4,23 @@ import math
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import cycle
+from itertools import cycle, pairwise, zip_longest
 
 from bci_runtime.calibration.joints.settings import SIT, STAND, WALK, JointProtocol, TaskSettings
 from bci_runtime.calibration.protocol import BREAK, MOVE, REST, AnyProtocol
-from bci_runtime.calibration.state_settings import TrialSettings
+from bci_runtime.calibration.state_settings import (
+    EYES_CLOSED,
+    EYES_OPEN,
+    LOOKING,
+    TALKING,
+    CueSettings,
+    TrialSettings,
+)
+from bci_runtime.session.real_rest import everyday_rest, random_rests_s
 
 LEAD_IN_S = 3.0
+_OPEN_YOUR_EYES = 3  # tones
+_SEEDS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,23 @@ class Step:
     place: str
     """Such as "cue 3 of 10"."""
     tones: int = 0
+    foreseeable: bool = True
+    """Whether the participant may be shown how long it will last."""
+
+
+def with_seed(protocol: AnyProtocol, seed: int | None = None) -> AnyProtocol:
+    """With `cues.seed` set, if its calibration's order is random and it has none: to `seed`, or a new one."""
+    cues = getattr(protocol, "cues", None)
+    if not isinstance(cues, CueSettings) or cues.order != "random" or cues.seed is not None:
+        return protocol
+    return protocol.changed({"cues.seed": random.randrange(_SEEDS) if seed is None else seed})
+
+
+def therapy_seed(protocol: AnyProtocol, runs: int) -> int | None:
+    """For `therapy_plan`: `therapy.seed`, or a new one. None if there are no runs in a random order."""
+    if not runs or protocol.therapy.order != "random":
+        return None
+    return random.randrange(_SEEDS) if protocol.therapy.seed is None else protocol.therapy.seed
 
 
 def calibration_plan(protocol: AnyProtocol) -> list[Step]:
@@ -29,16 +56,21 @@ def calibration_plan(protocol: AnyProtocol) -> list[Step]:
         return [ready, *(step for kind in protocol.task.kind for step in _task(protocol.task, kind))]
     if isinstance(protocol.cues, TrialSettings):
         return [ready, *_trials(protocol, protocol.cues)]
-    return [ready, *_cued(protocol, [protocol.cues.duration_s] * protocol.cues.count)]
+    cues = protocol.cues
+    draw = random.Random(cues.seed or 0)
+    steps = _block(protocol, cues.count, cues.duration_s, draw if cues.order == "random" else None)
+    return [ready, *_numbered(_with_everyday_rest(steps, cues, draw))]
 
 
-def therapy_plan(protocol: AnyProtocol, runs: int) -> list[Step]:
+def therapy_plan(protocol: AnyProtocol, runs: int, seed: int | None = None) -> list[Step]:
+    """With a `seed`, the order is random."""
     therapy, screen, plan = protocol.therapy, protocol.screen, []
+    draw = None if seed is None else random.Random(seed)
     for run in range(1, runs + 1):
         place = f"run {run} of {runs}"
         pause = (LEAD_IN_S, screen.ready_text) if run == 1 else (therapy.break_s, screen.break_text)
         plan += [Step(BREAK, *pause, f"before {place}")]
-        plan += _cued(protocol, [therapy.duration_s] * therapy.count, f"{place}, ")
+        plan += _numbered(_block(protocol, therapy.count, therapy.duration_s, draw), f"{place}, ")
     return plan
 
 
@@ -101,8 +133,45 @@ def _cue_pair(protocol: AnyProtocol) -> _Pair:
     return (REST, protocol.cues.rest_text), (MOVE, protocol.cues.move_text)
 
 
-def _cued(protocol: AnyProtocol, durations_s: Sequence[float], prefix: str = "") -> list[Step]:
-    steps = _alternate(_cue_pair(protocol), durations_s, prefix)
+def _block(protocol: AnyProtocol, count: int, cue_s: float, draw: random.Random | None) -> list[Step]:
+    """`count` rests and movements in turn. With `draw`, nobody can tell when a rest ends."""
+    steps = _cued(protocol, [cue_s] * count)
+    if draw is None:
+        return steps
+    rests_s, block = random_rests_s(len(steps[::2]), cue_s, draw), []
+    for rest, lengths_s, move in zip_longest(steps[::2], rests_s, steps[1::2]):
+        block += [replace(rest, duration_s=length_s, foreseeable=False) for length_s in lengths_s]
+        if move:
+            block.append(move)
+    return block
+
+
+def _with_everyday_rest(steps: Sequence[Step], cues: CueSettings, draw: random.Random) -> list[Step]:
+    """Each stretch comes before a rest cue, in which the participant settles again."""
+    texts = {
+        EYES_OPEN: cues.eyes_open_text,
+        EYES_CLOSED: cues.eyes_closed_text,
+        TALKING: cues.talking_text,
+        LOOKING: cues.looking_text,
+    }
+    stretches, moves = everyday_rest(cues, draw), 0
+    plan: list[Step] = []
+    for step in steps:
+        plan += [Step(label, length_s, texts[label], "") for label, length_s in stretches.pop(moves, [])]
+        plan.append(step)
+        moves += step.label == MOVE
+    return plan[:1] + [
+        replace(step, tones=_OPEN_YOUR_EYES) if before.label == EYES_CLOSED else step
+        for before, step in pairwise(plan)
+    ]
+
+
+def _numbered(steps: Sequence[Step], prefix: str = "") -> list[Step]:
+    return [replace(step, place=f"{prefix}cue {n} of {len(steps)}") for n, step in enumerate(steps, 1)]
+
+
+def _cued(protocol: AnyProtocol, durations_s: Sequence[float]) -> list[Step]:
+    steps = _alternate(_cue_pair(protocol), durations_s)
     if isinstance(protocol, JointProtocol):
         return steps
     if isinstance(protocol.cues, TrialSettings):
@@ -120,7 +189,7 @@ def _trials(protocol: AnyProtocol, cues: TrialSettings) -> list[Step]:
         ]
         pause = Step(BREAK, cues.break_s, protocol.screen.break_text, f"before {place}")
         steps += [pause] * (block > 1 and cues.break_s > 0)
-        steps += _cued(protocol, durations_s, f"{place}, ")
+        steps += _numbered(_cued(protocol, durations_s), f"{place}, ")
     return steps
 
 
@@ -134,16 +203,9 @@ def _task(task: TaskSettings, kind: str) -> list[Step]:
         uneven = random.Random(kind)  # so that nobody, and no decoder, can tell when the next one comes
         apart_s = [uneven.uniform(task.min_apart_s, task.max_apart_s) for _ in range(task.transitions)]
         durations_s = [task.first_s, *apart_s]
-    return [step for step in _alternate(_task_pair(task, kind), durations_s, f"{kind}, ") if step.duration_s]
+    steps = _numbered(_alternate(_task_pair(task, kind), durations_s), f"{kind}, ")
+    return [step for step in steps if step.duration_s]
 
 
-def _alternate(pair: _Pair, durations_s: Sequence[float], prefix: str = "") -> list[Step]:
-    return [
-        Step(
-            pair[number % 2][0],
-            duration_s,
-            pair[number % 2][1],
-            f"{prefix}cue {number + 1} of {len(durations_s)}",
-        )
-        for number, duration_s in enumerate(durations_s)
-    ]
+def _alternate(pair: _Pair, durations_s: Sequence[float]) -> list[Step]:
+    return [Step(label, length_s, text, "") for (label, text), length_s in zip(cycle(pair), durations_s)]

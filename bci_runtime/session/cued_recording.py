@@ -13,7 +13,7 @@ from bci_runtime.calibration.protocol import AnyProtocol
 from bci_runtime.calibration.settling import within_the_rate
 from bci_runtime.calibration.signals import choose_channels
 from bci_runtime.calibration.state_calibration import Calibration
-from bci_runtime.calibration.state_settings import ForceProtocol, StateProtocol, WalkProtocol
+from bci_runtime.calibration.state_settings import CueSettings, ForceProtocol, StateProtocol, WalkProtocol
 from bci_runtime.calibration.triggers.onsets import find_muscle
 from bci_runtime.calibration.triggers.settings import IntentionProtocol, TriggerProtocol
 from bci_runtime.calibration.warm_start import common_channels
@@ -22,7 +22,7 @@ from bci_runtime.errors import InputError
 from bci_runtime.files import check_writable
 from bci_runtime.recordings.channels import bind_channels
 from bci_runtime.session.capture import Capture
-from bci_runtime.session.cue_plan import calibration_plan
+from bci_runtime.session.cue_plan import calibration_plan, with_seed
 
 
 class CuedRecording(Capture):
@@ -44,13 +44,21 @@ class CuedRecording(Capture):
             raise InputError(
                 f"{protocol.name} needs {protocol.fewest_trials} trials.", "Raise cues.count or cues.blocks."
             )
+        protocol = with_seed(protocol)
         super().__init__(options, calibration_plan(protocol))
         self._protocol, self._path, self._overwrite = protocol, path, overwrite
         self._joints_elsewhere, self._warm_start = joints_elsewhere, warm_start
 
     @property
     def protocol(self) -> AnyProtocol:
+        """With the seed of its cues, so that a calibration fitted by it records that too."""
         return self._protocol
+
+    @property
+    def seed(self) -> int | None:
+        """Of its cues, if their order is random."""
+        cues = getattr(self._protocol, "cues", None)
+        return cues.seed if isinstance(cues, CueSettings) and cues.order == "random" else None
 
     @property
     def complete(self) -> bool:
@@ -101,6 +109,11 @@ class CuedRecording(Capture):
                 "them, give the file that it will write as --targets. To rehearse, use --source sim:walker.",
             )
         target_names(settings, self.streams[index], f"'{self.streams[index].name}'")
+
+    def _turns(self) -> None:
+        if self.seed is not None:
+            self._recorder.log("cue_plan", cue_seed=self.seed)
+        super()._turns()
 
     def _create(self) -> Path:
         if self._overwrite:

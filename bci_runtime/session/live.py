@@ -36,7 +36,7 @@ from bci_runtime.session.arming import Arming, Check, check_verdict
 from bci_runtime.session.capture import Capture
 from bci_runtime.session.children import HUNG_S, SPAWN, Child, hung
 from bci_runtime.session.cue_gate import FEEDBACK_UNGATED, OwnCues, SourceCues, choose_gate
-from bci_runtime.session.cue_plan import therapy_plan
+from bci_runtime.session.cue_plan import therapy_plan, therapy_seed
 from bci_runtime.session.folder import SessionFolder
 from bci_runtime.session.interlock import WRONG_RATE, Interlock
 from bci_runtime.session.joint_decoding import JointDecoding
@@ -98,7 +98,9 @@ class Session(Capture):
             )
         self.calibration = as_calibration(calibration)
         options = SourceOptions.of(sources, labels, unit, wait_s, rename)
-        super().__init__(options, therapy_plan(self.calibration.protocol, runs), duration_s, on_cue)
+        self._cue_seed = therapy_seed(self.calibration.protocol, runs)
+        plan = therapy_plan(self.calibration.protocol, runs, self._cue_seed)
+        super().__init__(options, plan, duration_s, on_cue)
         self._joints = (
             JointDecoding(self.calibration) if isinstance(self.calibration, JointCalibration) else None
         )
@@ -275,6 +277,7 @@ class Session(Capture):
             if self._output.joints
             else {},
             "force": self._force,
+            "cue_seed": self._cue_seed,
             "gated": self._gate is not None,
             "decoded_signal": list(self._rings).index(self._main),
             "calibration_sha256": sha256_of(self._folder.calibration),

@@ -25,7 +25,7 @@ from bci_runtime.progress import Progress, track
 from bci_runtime.recordings.channels import bind_channels
 from bci_runtime.recordings.reading import read_recording
 from bci_runtime.recordings.xdf_writer import COMMANDS, CUES, ROBOT, XdfWriter, text_row
-from bci_runtime.session.cue_plan import LEAD_IN_S, calibration_plan
+from bci_runtime.session.cue_plan import LEAD_IN_S, calibration_plan, with_seed
 from bci_runtime.session.folder import SessionFolder
 from bci_runtime.session.interlock import verdict_objection
 from bci_runtime.session.live import Session
@@ -51,13 +51,18 @@ _STIMULATOR = {"driver": "rehastim2", "channel": 1, "current_ma": 20, "max_curre
 def simulate_calibration(
     protocol: AnyProtocol, settings: PersonSettings, path: Path, progress: Progress | None = None
 ) -> None:
-    """What `bci calibrate` would record of the simulated participant, without waiting for it."""
+    """What `bci calibrate` would record of the simulated participant, without waiting for it.
+
+    A random order without a seed of its own takes the participant's.
+    """
     participant = person_with(settings)
     writer = XdfWriter(path)
     eeg, cues = writer.add_stream(participant.stream), writer.add_stream(CUES)
     for stream_id in (eeg, cues):
         writer.clock_offset(stream_id, 0.0, 0.0)
-    for step in track(calibration_plan(protocol), "Simulating the calibration", progress):
+    for step in track(
+        calibration_plan(with_seed(protocol, settings.seed)), "Simulating the calibration", progress
+    ):
         times_s = (
             writer.count(eeg) + np.arange(round(step.duration_s * settings.rate_hz))
         ) / settings.rate_hz

@@ -12,6 +12,7 @@ from bci_runtime.calibration.triggers.settings import EmgProtocol, IntentionProt
 from bci_runtime.errors import InputError
 from bci_runtime.output.contract import Emulator
 from bci_runtime.session import rehearsal
+from bci_runtime.session.cue_plan import with_seed
 from bci_runtime.session.live import Session
 from bci_runtime.simulation.participant import ParticipantSettings
 from bci_runtime.simulation.source import person_settings
@@ -65,7 +66,7 @@ class Scenario:
             protocol = protocol.changed({"cues.blocks": min(protocol.cues.blocks, _BLOCKS)})
         if isinstance(protocol, JointProtocol) and "start-stop" in protocol.task.kind:
             protocol = protocol.changed({"task.kind": "start-stop"})  # the EEG does not keep a seated pose
-        self.protocol = protocol
+        self.protocol = with_seed(protocol, seed)
 
     @property
     def route(self) -> str:

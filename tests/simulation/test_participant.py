@@ -37,3 +37,48 @@ def test_the_rhythm_drops_after_a_human_delay():
 def test_a_seed_gives_one_signal_however_it_is_asked_for():
     one, other = Participant(ParticipantSettings(seed=3)), Participant(ParticipantSettings(seed=3))
     np.testing.assert_array_equal(np.concatenate([one.generate(7) for _ in range(100)]), other.generate(700))
+
+
+def doing(label, duration_s=60):
+    participant = Participant(ParticipantSettings())
+    participant.cue(label, -1)
+    return participant.generate(250 * duration_s)
+
+
+def band_power(samples, channel, low_hz, high_hz):
+    at_hz, power = spectrum(samples, channel)
+    return power[(at_hz >= low_hz) & (at_hz <= high_hz)].mean()
+
+
+@pytest.mark.parametrize(
+    ("label", "where", "band_hz"),
+    [
+        ("rest-eyes-closed", "POz", (8, 11)),
+        ("rest-talking", "FC5", (30, 45)),
+        ("rest-looking-around", "F4", (0.5, 2)),
+    ],
+)
+def test_everyday_rest_shows_where_it_arises_and_hardly_at_the_vertex(label, where, band_hz):
+    quiet, busy = doing("rest"), doing(label)
+    there, vertex = (band_power(busy, at, *band_hz) / band_power(quiet, at, *band_hz) for at in (where, "Cz"))
+    assert there > 3
+    assert vertex < 1.5
+
+
+def test_closed_eyes_do_not_blink():
+    closed, opened = (
+        doing(label)[:, CHANNELS.index("Fp1")].max() for label in ("rest-eyes-closed", "rest-eyes-open")
+    )
+    assert closed < 80 < 130 < opened
+
+
+@pytest.mark.parametrize(("rebound", "limits"), [(1.5, (1.25, 3)), (0, (0.8, 1.1))])
+def test_beta_rebounds_after_a_movement(rebound, limits):
+    participant = Participant(ParticipantSettings(rebound=rebound))
+    for trial in range(30):
+        participant.cue("move", 8 * trial + 1)
+        participant.cue("rest", 8 * trial + 4)
+    c3 = participant.generate(30 * 2000)[:, CHANNELS.index("C3")]
+    beta = signal.sosfiltfilt(signal.butter(3, (17, 24), "bandpass", fs=250, output="sos"), c3)
+    power = np.mean(beta.reshape(30, 2000) ** 2, axis=0)
+    assert limits[0] < power[1250:1500].mean() / power[:300].mean() < limits[1]

@@ -12,6 +12,7 @@ from bci_runtime.acquisition.intake import SourceOptions
 from bci_runtime.calibration.archive import AnyCalibration, load_calibration
 from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.calibration.protocol import AnyProtocol, load_protocol, with_own_cues
+from bci_runtime.calibration.state_settings import CueSettings
 from bci_runtime.console.web.choices import EMULATED, SIMULATED, Offer, before_its_current
 from bci_runtime.files import dated_path
 from bci_runtime.plugins import load_plugin
@@ -44,6 +45,10 @@ class Setup:
             changes = {key: value for key, value in offer.settings.items() if key.startswith(_NOT_FITTED)}
             self.earlier = self.earlier.with_protocol(self.earlier.protocol.changed(changes))
         chosen = self.earlier.protocol if self.earlier else load_protocol(protocol, offer.settings)
+        if self.earlier and isinstance(getattr(chosen, "cues", None), CueSettings):
+            chosen = chosen.changed(
+                {"cues.seed": offer.settings.get("cues.seed")}
+            )  # not the last visit's plan
         self.protocol: AnyProtocol = with_own_cues(chosen)
         self.folder = dated_path(visits, subject)
         with ExitStack() as stack:

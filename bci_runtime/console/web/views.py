@@ -10,6 +10,7 @@ from bci_runtime.calibration.common_settings import ScreenSettings
 from bci_runtime.calibration.joints.settings import SIT, WALK
 from bci_runtime.calibration.protocol import BREAK, MOVE
 from bci_runtime.calibration.state_calibration import StateCalibration
+from bci_runtime.calibration.state_settings import EVERYDAY, EYES_CLOSED
 from bci_runtime.calibration.threshold_effects import threshold_effects
 from bci_runtime.console.advice import what_to_do
 from bci_runtime.console.web.scope import Scope
@@ -22,6 +23,8 @@ from bci_runtime.session.signal_check import REMEDIES
 from bci_runtime.session.status import Status
 
 _BINS = 25
+_TONES = {"rest": 1, "everyday": 1, "move": 2, "break": 0}
+_NO_SOUND = "If the participant's screen has no sound, tell them when this ends."
 
 
 def live(capture: Capture, scope: Scope) -> dict[str, Any]:
@@ -36,7 +39,13 @@ def live(capture: Capture, scope: Scope) -> dict[str, Any]:
         "done": status.done,
         "marker": status.marker,
         "cue": step
-        and {"kind": _kind(step), "text": step.text, "place": step.place, "left_s": status.step_left_s},
+        and {
+            "kind": _kind(step),
+            "text": step.text,
+            "place": step.place,
+            "left_s": status.step_left_s,
+            "hint": _NO_SOUND if step.label == EYES_CLOSED else "",
+        },
         "electrodes": [
             {"name": name, "verdict": verdict, "at": places.get(name)}
             for name, verdict in status.quality.items()
@@ -100,8 +109,9 @@ def screen(status: Status | None, settings: ScreenSettings, over: bool) -> dict[
     kind = _kind(step)
     return {
         "kind": kind,
+        "marker": step.label,
         "text": step.text,
-        "tones": step.tones or settings.tones * {"rest": 1, "move": 2, "break": 0}[kind],
+        "tones": step.tones or (_TONES[kind] if settings.tones else 0),
         "left_s": math.ceil(status.step_left_s) if kind == "break" else None,
         "done": status.done and round(status.done, 2),
         "feedback": None if kind == "break" else decoder,
@@ -109,7 +119,11 @@ def screen(status: Status | None, settings: ScreenSettings, over: bool) -> dict[
 
 
 def _kind(step: Step) -> str:
-    return "break" if step.label == BREAK else "move" if step.label in (MOVE, WALK, SIT) else "rest"
+    if step.label == BREAK:
+        return "break"
+    if step.label in EVERYDAY:
+        return "everyday"
+    return "move" if step.label in (MOVE, WALK, SIT) else "rest"
 
 
 def _decoder(status: Status) -> dict[str, Any] | None:

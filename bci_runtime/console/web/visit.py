@@ -199,7 +199,11 @@ class Visit(Desk):
             raise BciError(cause, f"What was recorded is in {path}. Check the signal, and calibrate again.")
         self._progress("Fitting", 0, 0)
         self.calibration = fit(
-            setup.protocol, path, stream=recording.stream.name, subject=setup.subject, progress=self._progress
+            recording.protocol,
+            path,
+            stream=recording.stream.name,
+            subject=setup.subject,
+            progress=self._progress,
         )
         self._save(path.with_suffix(".bci"))
         self._review()

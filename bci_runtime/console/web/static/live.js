@@ -11,6 +11,7 @@ export function drawLive(live, bad) {
   $("cue").dataset.kind = cue?.kind ?? "";
   put("cue-text", cue?.text ?? (live.waiting ? "Waiting to begin" : live.marker ? `Marker ${live.marker}` : "Running without cues"));
   put("cue-place", cue ? [cue.place, `${Math.ceil(cue.left_s)} s left`].filter(Boolean).join(", ") : "");
+  put("cue-hint", cue?.hint ?? "");
   put("end", live.output ? "End the run" : "End early");
   show("timing", live.output);
   show("done", live.done != null);

@@ -25,8 +25,8 @@ function fit() {
   }
 }
 
-function draw({ number, kind, text, tones, left_s, done, feedback }) {
-  document.body.dataset.kind = kind;
+function draw({ number, kind, marker, text, tones, left_s, done, feedback }) {
+  Object.assign(document.body.dataset, { kind, marker: marker ?? "" });
   if ($("text").textContent !== text) {
     put("text", text);
     fit();
