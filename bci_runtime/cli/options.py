@@ -169,8 +169,10 @@ def calibration_from(
     protocol = calibration.protocol.changed(changes | pair)
     _refuse_fixed([key for key in changes if not key.startswith(_LIVE_SETTINGS) and key not in _LIVE_CUES])
     _refuse_fixed([key for key in changes if key.startswith("onset.") and calibration.body_signal == "EMG"])
+    _refuse_fixed([key for key in changes if key == "thresholds.false_per_min"])
     calibration = calibration.with_protocol(protocol)
-    return calibration.with_thresholds(**protocol.thresholds.model_dump()) if given else calibration
+    levels = protocol.thresholds.model_dump(include={"rest_below", "move_above"})
+    return calibration.with_thresholds(**levels) if given else calibration
 
 
 def _without(calibration: "AnyCalibration", names: str) -> "AnyCalibration":
