@@ -9,12 +9,14 @@ import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.calibration import openvibe_codes
-from bci_runtime.calibration.state_settings import CueSettings
+from bci_runtime.calibration.state_settings import REST, CueSettings
 from bci_runtime.decoders.contract import State
 from bci_runtime.errors import InputError, did_you_mean, listing
 from bci_runtime.recordings.model import Event, Recording
 
 TOGETHER_S = 0.1  # a marker this close to a cue goes with it, and does not end it
+AFTER_MOVE_S = 2.5
+"""For so long after a move cue, the participant and the decoder may still be letting go."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Cue:
     end: int
     """In samples; the end is not included."""
     ended_by: str = ""
+    pause: bool = False
+    """Whether it is idle time that no rest cue asked for."""
 
 
 def find_cues(
@@ -59,6 +63,17 @@ def ends_cue(cue_label: str, marker_label: str, settings: CueSettings) -> bool:
     return not (openvibe_codes.is_cue(cue_label) and openvibe_codes.is_within_a_trial(marker_label))
 
 
+def movements(cues: Sequence[Cue]) -> list[tuple[int, int]]:
+    """The start and end of each. Two move cues in a row are one movement."""
+    found: list[tuple[int, int]] = []
+    for cue in (cue for cue in cues if cue.state is State.MOVE):
+        if found and cue.start - found[-1][1] <= 1:
+            found[-1] = found[-1][0], cue.end
+        else:
+            found.append((cue.start, cue.end))
+    return found
+
+
 def spelt_as(events: Sequence[Event], cues: object) -> tuple[Event, ...]:
     """With the settings' labels: `T1` is also `Comment/T1`, and `1` or `S1` is `Stimulus/S  1`."""
     labels = {event.label for event in events}
@@ -89,8 +104,12 @@ def check_markers(recordings: Sequence[Recording], settings: CueSettings) -> Non
         )
     remedy = "Say which are which with --move and --rest."
     if len(labels) == 1:
-        remedy = "There is one class only; a calibration needs cues for both move and rest."
-    check_present(recordings, (*settings.move, *settings.rest), remedy)
+        remedy = (
+            "There is one class only; a calibration needs cues for both move and rest. "
+            "If the participant rested between the cues, add --set cues.unmarked=rest."
+        )
+    needs_rest = settings.unmarked != "rest" or settings.rest != (REST,)
+    check_present(recordings, (*settings.move, *settings.rest) if needs_rest else settings.move, remedy)
 
 
 def check_present(recordings: Sequence[Recording], labels: Sequence[str], remedy: str) -> None:

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
 from bci_runtime.arrays import Array
+from bci_runtime.calibration import openvibe_codes
 from bci_runtime.calibration.artifacts import fit_cleaning
-from bci_runtime.calibration.cues import Cue, check_markers, cue_of, find_cues
+from bci_runtime.calibration.cues import Cue, check_markers, cue_of
+from bci_runtime.calibration.pauses import cues_and_pauses, other_tasks
 from bci_runtime.calibration.protocol import BREAK, END, Protocol
 from bci_runtime.calibration.signals import (
     channels_and_inputs,
@@ -16,7 +18,9 @@ from bci_runtime.calibration.signals import (
     shared_channels,
     usual_rms_uv,
 )
-from bci_runtime.calibration.state_settings import StateProtocol
+from bci_runtime.calibration.state_settings import EVERYDAY, StateProtocol
+from bci_runtime.calibration.therapy_scores import Schedule
+from bci_runtime.decoders.contract import State
 from bci_runtime.dsp.cleaning import Cleaning
 from bci_runtime.dsp.front_end import FrontEnd, segments
 from bci_runtime.errors import listing
@@ -31,16 +35,28 @@ class Examples:
     cleaning: Cleaning
     signals: tuple[Signal, ...]
     cues: tuple[tuple[int, Cue], ...]
-    """Every cue, with the index of its recording."""
+    """Every cue and pause, with the index of its recording."""
     window: int
     measures: Array
     recording: Array
     end: Array
     cue: Array
     state: Array
+    """1 for move and 0 for rest. A window between the cues has -1, and goes with the cue before it."""
     steady: Array
     """Whether the window lies wholly in the part of its cue that is trained on."""
     notes: tuple[str, ...]
+
+    @property
+    def in_pause(self) -> Array:
+        return np.array([cue.pause for _, cue in self.cues], bool)[self.cue]
+
+    def schedule(self) -> Schedule:
+        rate_hz, parts = self.signals[0].stream.rate_hz, []
+        for number in np.unique(self.recording):
+            own = [cue for recording, cue in self.cues if recording == number]
+            parts.append(Schedule.of(self.end[self.recording == number], own, rate_hz))
+        return Schedule.joined(parts)
 
     def apart_from(self, held_out: Array, margin: int = 0) -> Array:
         """The windows that share neither a cue nor a sample with those held out, nor with the
@@ -67,30 +83,31 @@ def collect_examples(
         check_markers(recordings, protocol.cues)
     cleaning, notes = fitted_cleaning(protocol, recordings, signals, unseen)
     rate_hz = signals[0].stream.rate_hz
-    window, delay = round(protocol.window_s * rate_hz), round(protocol.cues.delay_s * rate_hz)
     cues: list[tuple[int, Cue]] = []
     measures: list[Array] = []
-    rows: list[tuple[int, int, int, int, bool]] = []
+    rows: list[Array] = []
     for index, (ends, measured) in enumerate(
         measure_signals(protocol, recordings, signals, cleaning, progress)
     ):
         signal = signals[index]
-        own = find_cues(recordings[index].events, signal.sample_at, len(signal.samples), protocol.cues)
-        for end, measure, number in zip(ends, measured, cue_of(ends - delay, own), strict=True):
-            if number >= 0:
-                first = own[number].start + round(protocol.cues.skip_start_s * rate_hz) + window
-                last = own[number].end + delay - round(protocol.cues.skip_end_s * rate_hz)
-                rows.append((index, end, len(cues) + number, own[number].state, first <= end <= last))
-                measures.append(measure)
+        own = cues_and_pauses(recordings[index].events, signal.sample_at, len(signal.samples), protocol.cues)
+        number, state, steady = _labels(protocol, ends, own, rate_hz)
+        # A budget is met on the decisions as they come live, so it needs those between the cues too.
+        kept = state >= 0 if protocol.thresholds.false_per_min is None else number >= 0
+        rows.append(
+            np.column_stack([np.full(len(ends), index), ends, len(cues) + number, state, steady])[kept]
+        )
+        measures += compress(measured, kept)
         cues += [(index, cue) for cue in own]
-    recording, end_of, cue, state, steady = np.array(rows, dtype=int).reshape(-1, 5).T
+    recording, end_of, cue, state, steady = np.concatenate(rows).T
+    notes += _not_idle(protocol, recordings)
     notes += _cut_cues(protocol, [cue for _, cue in cues])
     notes += [note for item in recordings for note in item.notes]
     return Examples(
         cleaning=cleaning,
         signals=tuple(signals),
         cues=tuple(cues),
-        window=window,
+        window=round(protocol.window_s * rate_hz),
         measures=np.array(measures),
         recording=recording,
         end=end_of,
@@ -99,6 +116,26 @@ def collect_examples(
         steady=steady.astype(bool),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _labels(protocol: Protocol, ends: Array, cues: Sequence[Cue], rate_hz: float) -> tuple[Array, ...]:
+    """The `cue`, `state` and `steady` of one recording's windows. Without any cue, the first is -1."""
+    settings = protocol.cues
+    window, delay, skip_start, skip_end = (
+        round(seconds * rate_hz)
+        for seconds in (protocol.window_s, settings.delay_s, settings.skip_start_s, settings.skip_end_s)
+    )
+    number = cue_of(ends - delay, cues)
+    state, steady = np.full(len(ends), -1), np.zeros(len(ends), bool)
+    for index, cue in enumerate(cues):
+        inside, before = number == index, cues[index - 1] if index else cue
+        first = cue.start + skip_start + window
+        rests_on = before.end == cue.start and before.state is cue.state is State.REST
+        if rests_on and (cue.pause or before.pause):
+            first = 0  # there is nothing to respond to
+        state[inside] = cue.state
+        steady[inside] = (first <= ends[inside]) & (ends[inside] <= cue.end + delay - skip_end)
+    return np.maximum.accumulate(np.maximum(number, 0 if cues else -1)), state, steady
 
 
 def fitted_cleaning(
@@ -145,9 +182,20 @@ def measure_signals(
 
 
 def _cut_cues(protocol: Protocol, cues: Sequence[Cue]) -> list[str]:
-    expected = {"", BREAK, END, *protocol.cues.move, *protocol.cues.rest}
-    others = sorted({cue.ended_by for cue in cues} - expected)
+    expected = {"", BREAK, END, *EVERYDAY, *protocol.cues.move, *protocol.cues.rest}
+    ends = {cue.ended_by for cue in cues} - expected
+    others = sorted(label for label in ends if not openvibe_codes.ends_a_trial(label))
     note = (
         f"Cues were taken to end at the markers {listing(others)}. If they go on, set cues.ignore to those."
     )
     return [note] * bool(others)
+
+
+def _not_idle(protocol: Protocol, recordings: Sequence[Recording]) -> list[str]:
+    others = other_tasks([event for item in recordings for event in item.events], protocol.cues)
+    if protocol.cues.unmarked != "rest" or not others:
+        return []
+    return [
+        f"The time marked {listing(others)} was not taken for rest, since it may hold movements. "
+        "If it is rest, set cues.ignore to those markers."
+    ]

@@ -27,6 +27,10 @@ def is_within_a_trial(label: str) -> bool:
     return _is_among(label, _WITHIN_A_TRIAL)
 
 
+def ends_a_trial(label: str) -> bool:
+    return _is_among(label, {"OVTK_GDF_End_Of_Trial": 800})
+
+
 def _is_among(label: str, codes: dict[str, int]) -> bool:
     name = label.rpartition("/")[2]  # BrainVision puts the marker's type in front
     return name in codes or name in map(str, codes.values())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import comb
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from bci_runtime.calibration.examples import Examples
 from bci_runtime.decoders.contract import State
 from bci_runtime.dsp.features import FeatureSettings
 from bci_runtime.dsp.recentring import Transport, centre_of
+from bci_runtime.dsp.tangent import symmetric
 
 _MOST_WINDOWS, _MOST_VALUES = 2400, 4_000_000  # 10 min, and 8 MB
 
@@ -20,7 +22,8 @@ class Pool:
     """Each array has one row per window, oldest first."""
 
     packed: Array
-    """A covariance is the lower triangle of its Cholesky factor, whose rounding keeps it positive."""
+    """A covariance is the lower triangle of its Cholesky factor, whose rounding keeps it positive. If it
+    has phases, they follow."""
     scale: Array
     labels: Array
     """How many visits ago; the cue's number; 1 for move; 1 if it is trained on."""
@@ -29,17 +32,21 @@ class Pool:
     def of(cls, measures: Array, labels: Array) -> Self:
         """Of the newest windows."""
         size, matrices = measures.shape[-1], measures.ndim > 2
-        kept = min(_MOST_WINDOWS, _MOST_VALUES * (1 + matrices) // measures[0].size)
+        phased = matrices and not np.allclose(measures[-1], measures[-1].mT, atol=0)
+        halved = matrices and not phased
+        kept = min(_MOST_WINDOWS, _MOST_VALUES * (2 if halved else 1) // measures[0].size)
         measures, labels = measures[-kept:], labels[-kept:].astype(np.int32)
         if not matrices:
             return cls(measures.astype(np.float32), np.ones(len(measures)), labels)
-        rows, columns = np.tril_indices(size)
-        packed, scale = np.empty((*measures.shape[:2], len(rows)), np.float16), np.empty(len(measures))
+        packed, scale = [], np.empty(len(measures))
         for index, bands in enumerate(measures):
-            factor = np.linalg.cholesky(bands + 1e-9 * bands.max() * np.eye(size))[:, rows, columns]
+            factor = np.linalg.cholesky(symmetric(bands) + 1e-9 * bands.max() * np.eye(size))
             scale[index] = np.abs(factor).max()
-            packed[index] = factor / scale[index]
-        return cls(packed, scale, labels)
+            parts = [factor[:, *np.tril_indices(size)] / scale[index]]
+            if phased:
+                parts.append((bands - symmetric(bands))[:, *np.triu_indices(size, 1)] / scale[index] ** 2)
+            packed.append(np.hstack(parts).astype(np.float16))
+        return cls(np.array(packed), scale, labels)
 
     def unpacked(self, channels: int, columns: Sequence[int] | None = None) -> "Earlier":
         """With these `columns` of its channels."""
@@ -47,9 +54,14 @@ class Pool:
         if self.packed.ndim == 2:
             chosen = self.packed.reshape(len(self.packed), -1, channels)[..., kept]
             return Earlier(chosen.reshape(len(chosen), -1).astype(float), self.labels)
-        factors = np.zeros((*self.packed.shape[:2], channels, channels))
-        factors[..., *np.tril_indices(channels)] = self.packed * self.scale[:, None, None]
-        return Earlier(factors[:, :, kept] @ factors[:, :, kept].mT, self.labels)
+        factors, phases = np.zeros((2, *self.packed.shape[:2], channels, channels))
+        triangle, rest = np.split(self.packed * self.scale[:, None, None], [comb(channels + 1, 2)], axis=-1)
+        factors[..., *np.tril_indices(channels)] = triangle
+        measures = factors[:, :, kept] @ factors[:, :, kept].mT
+        if rest.size:
+            phases[..., *np.triu_indices(channels, 1)] = rest * self.scale[:, None, None]
+            measures += (phases - phases.mT)[:, :, kept][..., kept]
+        return Earlier(measures, self.labels)
 
     def holds(self, state: State) -> bool:
         """A long last cue can fill it, the sooner the more channels there are."""
@@ -87,11 +99,11 @@ def trained_on(labels: Array, state: State | None = None) -> Array:
 
 
 def pool_of(examples: Examples, earlier: Earlier | None, features: FeatureSettings) -> Pool:
-    labels = np.column_stack([0 * examples.cue, examples.cue, examples.state, examples.steady])
+    cued = examples.state >= 0
+    measures = examples.measures if cued.all() else examples.measures[cued]
+    labels = np.column_stack([0 * examples.cue, examples.cue, examples.state, examples.steady])[cued]
     if earlier is None:
-        return Pool.of(examples.measures, labels)
+        return Pool.of(measures, labels)
     moved = earlier.recentred(examples.measures[examples.steady & (examples.state == 0)], features)
     labels[:, 1] += moved.labels[:, 1].max() + 1
-    return Pool.of(
-        np.concatenate([moved.measures, examples.measures]), np.concatenate([moved.labels, labels])
-    )
+    return Pool.of(np.concatenate([moved.measures, measures]), np.concatenate([moved.labels, labels]))

@@ -9,9 +9,11 @@ import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.base import BaseCalibration, Origin, under
+from bci_runtime.calibration.budget import within_budget
 from bci_runtime.calibration.common_settings import CommonSettings
 from bci_runtime.calibration.pool import Pool, trained_on
 from bci_runtime.calibration.state_settings import Protocol, StateProtocol
+from bci_runtime.calibration.therapy_scores import Schedule, therapy_scores
 from bci_runtime.calibration.verdict import Validation
 from bci_runtime.decoders.contract import State
 from bci_runtime.decoders.models import Model
@@ -97,6 +99,8 @@ class Calibration(StateCalibration):
     held_out_rest: Array
     """P(move) in held-out rest cues; with `held_out_move`, what the thresholds were chosen from."""
     held_out_move: Array
+    schedule: Schedule | None = None
+    """What was asked at each of the `held_out` decisions. Formats 1 and 2 have none."""
     pool: Pool | None = None
     earlier: tuple[Origin, ...] = ()
     """After a warm start, the recordings of the visits before."""
@@ -116,6 +120,26 @@ class Calibration(StateCalibration):
     def heeds_stimulation(self) -> bool:
         learns = self.protocol.adaptation.enabled or self.protocol.smoothing.drift_memory > 0
         return learns or super().heeds_stimulation
+
+    def with_thresholds(self, rest_below: float, move_above: float) -> Self:
+        """Its verdict tells what these would have done on the held-out decisions."""
+        changed = super().with_thresholds(rest_below, move_above)
+        if self.schedule is None:
+            return changed
+        state = changed.thresholds.states(self.held_out[:, 0])
+        therapy = therapy_scores(state, self.schedule, self.protocol.step_s)
+        return replace(changed, validation=replace(self.validation, therapy=therapy))
+
+    def with_budget(self, false_per_min: float) -> Self:
+        """With the thresholds that allow so many false starts in a minute of held-out idle time."""
+        if self.schedule is None:
+            raise InputError(
+                "This calibration is from a release that kept no idle time to count false starts in.",
+                "Make it again from its recordings with `bci fit`, or give --thresholds.",
+            )
+        changed = self.with_protocol(self.protocol.changed({"thresholds.false_per_min": false_per_min}))
+        found = within_budget(self.held_out[:, 0], self.schedule, self.protocol.step_s, false_per_min)
+        return changed.with_thresholds(found.rest_below, found.move_above)
 
     def with_protocol(self, protocol: CommonSettings) -> Self:
         changed = super().with_protocol(protocol)
@@ -144,13 +168,15 @@ class Calibration(StateCalibration):
             | held_out
             | {f"model/{name}": array for name, array in self.model.arrays().items()}
             | {f"pool/{name}": array for name, array in (vars(self.pool) if self.pool else {}).items()}
+            | {f"schedule/{n}": a for n, a in (vars(self.schedule) if self.schedule else {}).items()}
         )
 
     @classmethod
     def own_fields(cls, manifest: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
         return super().own_fields(manifest, arrays) | {
             "model": Model.from_arrays(under("model/", arrays)),
-            "validation": Validation(**manifest["scores"]),
+            "validation": Validation.from_stored(manifest["scores"]),
+            "schedule": Schedule(**schedule) if (schedule := under("schedule/", arrays)) else None,
             "pool": Pool.from_arrays(pool) if (pool := under("pool/", arrays)) else None,
             "earlier": tuple(Origin(**origin) for origin in manifest.get("earlier_recordings", ())),
             **{name: arrays[name] for name in ("held_out_rest", "held_out_move")},
@@ -158,6 +184,6 @@ class Calibration(StateCalibration):
 
     def try_model(self) -> None:
         self.model.log_odds(self._neutral[None])
-        self.with_protocol(self.protocol)
+        self.with_protocol(self.protocol).with_thresholds(**asdict(self.thresholds))
         if self.pool:
             self.model.log_odds(self.pool.only(np.arange(1)).unpacked(len(self.cleaning.outputs)).measures)

@@ -5,14 +5,16 @@ from threadpoolctl import threadpool_limits
 
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.base import Origin, about_signals
+from bci_runtime.calibration.budget import within_budget
 from bci_runtime.calibration.examples import Examples
 from bci_runtime.calibration.pool import Earlier
 from bci_runtime.calibration.protocol import Protocol
 from bci_runtime.calibration.state_calibration import Calibration
 from bci_runtime.calibration.threshold_choice import (
-    choose_thresholds,
+    between_the_classes,
     held_out_p_move,
     smoothed,
+    unless_given,
     with_calibrated_odds,
 )
 from bci_runtime.calibration.training import held_out_log_odds, train
@@ -43,14 +45,20 @@ def fit_examples(
     model, log_odds, thresholds = models[validation.method], held_out[validation.method], None
     if protocol.classifier.kind == "ridge":
         model, log_odds, thresholds = with_calibrated_odds(protocol, examples, model, log_odds)
-    decided = smoothed(protocol, log_odds)
+    decided = smoothed(protocol, examples, log_odds)
     p_rest, p_move = held_out_p_move(protocol, examples, decided)
-    return Calibration(
+    known = np.isfinite(decided)
+    schedule = examples.schedule().only(known)
+    if budget := protocol.thresholds.false_per_min:
+        thresholds = within_budget(decided[known], schedule, protocol.step_s, budget)
+    thresholds = unless_given(protocol, thresholds or between_the_classes(p_rest, p_move))
+    calibration = Calibration(
         protocol=protocol,
         model=model,
-        thresholds=thresholds or choose_thresholds(protocol, p_rest, p_move),
+        thresholds=thresholds,
         validation=validation,
-        held_out=np.column_stack([decided, examples.state, examples.cue])[np.isfinite(decided)],
+        held_out=np.column_stack([decided, examples.state, examples.cue])[known],
+        schedule=schedule,
         held_out_rest=p_rest,
         held_out_move=p_move,
         subject=subject,
@@ -60,6 +68,7 @@ def fit_examples(
             examples.cleaning, [examples.signals[i] for i in np.unique(examples.recording[allowed])]
         ),
     )
+    return calibration.with_thresholds(thresholds.rest_below, thresholds.move_above)
 
 
 def check_classes(protocol: Protocol, examples: Examples, allowed: Array) -> None:
@@ -71,5 +80,5 @@ def check_classes(protocol: Protocol, examples: Examples, allowed: Array) -> Non
         raise InputError(
             f"{cause} to train on: {move} usable move and {rest} usable rest cues.",
             f"A fit needs two of each, lasting over {needed_s:g} s with a signal on every channel. "
-            "Check --move and --rest, or record more cues.",
+            "Check --move and --rest, or record more cues. A marker without a duration lasts until the next.",
         )

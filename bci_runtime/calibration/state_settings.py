@@ -118,6 +118,12 @@ class StateProtocol(CommonSettings, FrontEndSettings):
     thresholds: ThresholdSettings = ThresholdSettings()
     validation: ValidationSettings = ValidationSettings()
 
+    @model_validator(mode="after")
+    def _can_keep_a_budget(self) -> Self:
+        if self.thresholds.false_per_min is not None and not isinstance(self, Protocol):
+            raise ValueError(f"{self.name} has no thresholds.false_per_min; the move-or-rest presets do")
+        return self
+
     @property
     def memory_s(self) -> float:
         """How far back the samples behind one decision reach."""

@@ -23,20 +23,22 @@ def with_calibrated_odds(
     """A regression's output, scaled so that its held-out averages are the log-odds of two normal classes."""
     assert isinstance(model.classifier, Linear)
     plain = protocol.changed({"smoothing.drift_memory": 0, "smoothing.average": "log_odds"})
-    rest, move = held_out_p_move(protocol, examples, logit(smoothed(plain, held_out)))
+    rest, move = held_out_p_move(protocol, examples, logit(smoothed(plain, examples, held_out)))
     middle, spread = (rest.mean() + move.mean()) / 2, np.sqrt((rest.var() + move.var()) / 2) + 1e-12
     difference = max(move.mean() - rest.mean(), _LEAST_APART * spread)
     apart = min(difference / spread, _MOST_APART)
     gain, fitted = apart**2 / difference, model.classifier
     scaled = replace(model, classifier=Linear(gain * fitted.weights, np.array(gain * (fitted.bias - middle))))
     low, high = (round(probability(level * np.sqrt(apart)), 3) for level in (_OFF, _ON))
-    return scaled, gain * (held_out - middle), unless_given(protocol, Thresholds(low, high))
+    return scaled, gain * (held_out - middle), Thresholds(low, high)
 
 
-def smoothed(protocol: Protocol, log_odds: Array) -> Array:
-    """P(move), as it is live."""
-    smoother = Smoother(protocol.smoothing)
-    return np.array([smoother.push(value) for value in log_odds])
+def smoothed(protocol: Protocol, examples: Examples, log_odds: Array) -> Array:
+    """P(move), as it is live. For a budget, each recording starts afresh, as a run does."""
+    parts = [log_odds]
+    if protocol.thresholds.false_per_min is not None:
+        parts = np.split(log_odds, np.flatnonzero(np.diff(examples.recording)) + 1)
+    return np.array([p_move for part in parts for p_move in map(Smoother(protocol.smoothing).push, part)])
 
 
 def held_out_p_move(protocol: Protocol, examples: Examples, p_move: Array) -> tuple[Array, Array]:
@@ -49,12 +51,12 @@ def held_out_p_move(protocol: Protocol, examples: Examples, p_move: Array) -> tu
     return p_move[chosen & (examples.state == 0)], p_move[chosen & (examples.state == 1)]
 
 
-def choose_thresholds(protocol: Protocol, rest: Array, move: Array) -> Thresholds:
+def between_the_classes(rest: Array, move: Array) -> Thresholds:
     """Either side of the classes' midpoint, further apart the more P(move) wanders within a cue."""
     centre = (rest.mean() + move.mean()) / 2
     half_width = np.clip(_HALF_WIDTH_SD * np.sqrt((rest.var() + move.var()) / 2), 0.05, 0.25)
     low, high = (round(float(np.clip(centre + side * half_width, 0.02, 0.98)), 3) for side in (-1, 1))
-    return unless_given(protocol, Thresholds(low, high))
+    return Thresholds(low, high)
 
 
 def unless_given(protocol: StateProtocol, fitted: Thresholds) -> Thresholds:

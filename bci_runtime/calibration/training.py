@@ -1,6 +1,7 @@
 """Training models on chosen windows, and cross-validating them by cue."""
 
 import os
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,13 +12,14 @@ from bci_runtime.calibration.discriminants import aida, classwise_pca, gaussian_
 from bci_runtime.calibration.examples import Examples
 from bci_runtime.calibration.pool import Earlier, trained_on
 from bci_runtime.calibration.state_settings import ClassifierSettings, Protocol
-from bci_runtime.decoders.models import GaussianBayes, Linear, Model, to_vectors
-from bci_runtime.dsp.tangent import fit_whiteners
-from bci_runtime.dsp.whitening import typical, whitened, whiteners_of
+from bci_runtime.decoders.models import GaussianBayes, Linear, Model
+from bci_runtime.dsp.tangent import TangentSpace, fit_whiteners, map_eigenvalues
+from bci_runtime.dsp.whitening import Directions
 from bci_runtime.errors import InputError
 from bci_runtime.progress import Progress, track
 
 _EARLIER_WEIGHT = 0.7  # for each visit back
+_SHARED = 0.4  # how alike the weights of neighbouring bands are expected to be, as a correlation
 _REFERENCE_WINDOWS = 600  # neighbouring windows overlap, so more add time but no precision
 _BLOCK, _THREADS = 32, 4  # windows at a time, to bound the memory of 64-channel covariances
 
@@ -42,14 +44,14 @@ def train(
         visits_ago, _, old_states, _ = earlier.labels[old].T
         rows, states = np.arange(len(measures)), np.concatenate([old_states, states])
         weights = np.concatenate([_EARLIER_WEIGHT**visits_ago, weights])
-    whiteners, centres = _mapping(protocol, measures[rows[:: -(-len(rows) // _REFERENCE_WINDOWS)]])
-    vectors = _vectors(measures, rows, whiteners, centres)
+    mapping = _mapping(protocol, measures[rows[:: -(-len(rows) // _REFERENCE_WINDOWS)]])
+    vectors = _vectors(measures, rows, mapping)
     classifiers = (
         {"ridge regression": _ridge(protocol, vectors, states, weights)}
         if protocol.classifier.kind == "ridge"
         else _classifiers(protocol.classifier, vectors, states)
     )
-    return {method: Model(classifier, whiteners, centres) for method, classifier in classifiers.items()}
+    return {method: Model(classifier, mapping) for method, classifier in classifiers.items()}
 
 
 def held_out_log_odds(
@@ -64,7 +66,7 @@ def held_out_log_odds(
     for held_out in track(folds(examples, allowed, protocol.validation.folds), "Cross-validating", progress):
         models = train(protocol, examples, allowed & examples.apart_from(held_out), earlier)
         for method, model in models.items():
-            vectors = _vectors(examples.measures, np.flatnonzero(held_out), model.whiteners, model.centres)
+            vectors = _vectors(examples.measures, np.flatnonzero(held_out), model.mapping)
             log_odds = results.setdefault(method, np.full(len(allowed), np.nan))
             log_odds[held_out] = model.classifier.log_odds(vectors)
     return results
@@ -77,22 +79,22 @@ def folds(examples: Examples, allowed: Array, count: int) -> list[Array]:
     return [allowed & np.isin(examples.cue, group) for group in groups]
 
 
-def _mapping(protocol: Protocol, measures: Array) -> tuple[Array | None, Array | None]:
+def _mapping(protocol: Protocol, measures: Array) -> Directions | TangentSpace | None:
     if protocol.features.kind != "covariance":
-        return None, None
+        return None
     if protocol.classifier.kind != "ridge":
-        return fit_whiteners(measures), None
-    whiteners = whiteners_of(typical(measures))
-    return whiteners, whitened(measures, whiteners).mean(axis=0)
+        return TangentSpace(fit_whiteners(measures))
+    return Directions.fitted(measures, protocol.features.has_phases(measures.shape[-1]))
 
 
-def _vectors(measures: Array, rows: Array, whiteners: Array | None, centres: Array | None) -> Array:
-    width = to_vectors(measures[:1], whiteners, centres).shape[1]
-    vectors = np.empty((len(rows), width))
+def _vectors(measures: Array, rows: Array, mapping: Directions | TangentSpace | None) -> Array:
+    if mapping is None:
+        return np.asarray(measures[rows])
+    vectors = np.empty((len(rows), mapping.vectors(measures[:1]).shape[1]))
 
     def fill(start: int) -> None:
         block = slice(start, start + _BLOCK)
-        vectors[block] = to_vectors(measures[rows[block]], whiteners, centres)
+        vectors[block] = mapping.vectors(measures[rows[block]])
 
     # Windows are independent, so unlike BLAS's own threads these change no result.
     with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as pool:
@@ -116,15 +118,31 @@ def _classifiers(
 
 
 def _ridge(protocol: Protocol, vectors: Array, states: Array, weights: Array) -> Linear:
-    """Its output is not log-odds until `with_calibrated_odds`. It overwrites `vectors`."""
+    """It gives about -1 for rest and 1 for move, until `with_calibrated_odds`. It overwrites `vectors`.
+
+    The classes are not balanced. Rest is the larger and more varied, and its spread makes the false starts.
+    """
     if protocol.features.kind == "covariance":
-        # A wider band holds more independent samples, so its covariance is less noisy and is shrunk less.
-        widths_hz = np.ptp(protocol.features.bands_hz, axis=1)
-        scale = np.repeat(widths_hz, vectors.shape[1] // len(widths_hz)) / widths_hz.sum()
+        prior = _band_prior(protocol.features.bands_hz)
+        by_band = vectors.reshape(len(vectors), len(prior), -1)
+        for start in range(0, len(vectors), _BLOCK):
+            by_band[start : start + _BLOCK] = prior @ by_band[start : start + _BLOCK]
     else:
-        scale = 1 / (vectors.shape[1] * vectors.var(axis=0) + 1e-30)
-    vectors *= np.sqrt(scale)
-    balanced = weights * weights.sum() / (2 * np.bincount(states, weights)[states])
+        prior = 1 / np.sqrt(vectors.shape[1] * vectors.var(axis=0) + 1e-30)
+        vectors *= prior
+    shares = np.bincount(states, weights) / weights.sum()
+    middle = (weights / shares[states]) @ vectors / (2 * weights.sum())
     ridge = Ridge(protocol.classifier.penalty, solver="lsqr", tol=1e-6, copy_X=False)
-    ridge.fit(vectors, 2.0 * states - 1, balanced)
-    return Linear(ridge.coef_ * np.sqrt(scale), np.array(ridge.intercept_))
+    fitted = ridge.fit(vectors, 2.0 * states - 1, weights).coef_ / (4 * shares.prod())
+    restored = prior @ fitted.reshape(len(prior), -1) if prior.ndim == 2 else prior * fitted
+    return Linear(restored.ravel(), np.array(-middle @ fitted))
+
+
+def _band_prior(bands_hz: Sequence[tuple[float, float]]) -> Array:
+    """The square root of the covariance that is expected of one entry's weights over the bands.
+
+    A wider band holds more independent samples, so its covariance is less noisy and is shrunk less.
+    """
+    widths_hz, order = np.ptp(bands_hz, axis=1), np.argsort(np.argsort(np.mean(bands_hz, axis=1)))
+    sizes = np.sqrt(widths_hz / widths_hz.sum())
+    return map_eigenvalues(np.outer(sizes, sizes) * _SHARED ** np.abs(order[:, None] - order), np.sqrt)

@@ -1,12 +1,15 @@
 """Is a calibration good enough to use, and if not, what should be done?"""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import comb
+from typing import Any, Self
 
 import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.calibration.examples import Examples
+from bci_runtime.calibration.therapy_scores import ENOUGH_REST_S, TherapyScores
 from bci_runtime.decoders.smoothing import LOG_ODDS_LIMIT
 
 ALPHA = 0.01
@@ -27,6 +30,12 @@ class Validation:
     accept_at: float
     untested: bool = False
     """It was recentred on rest alone, so the scores are of earlier visits. Noise would get the same."""
+    therapy: TherapyScores | None = None
+    """At the calibration's thresholds. Formats 1 and 2 have none."""
+
+    @classmethod
+    def from_stored(cls, scores: Mapping[str, Any]) -> Self:
+        return cls(**{**scores, "therapy": TherapyScores.from_described(scores.get("therapy"))})
 
     @property
     def accepted(self) -> bool:
@@ -34,6 +43,7 @@ class Validation:
 
     @property
     def gated_only(self) -> bool:
+        """Short of acceptance, but clearly beyond chance."""
         return self._beyond_luck and not (self.accepted or self.untested)
 
     @property
@@ -46,21 +56,34 @@ class Validation:
             f"told move from rest in {self.accuracy:.1%} of {self.move_cues + self.rest_cues} cues "
             "that it was not trained on"
         )
+        if self.therapy:
+            told = f"{self.therapy.told}. It {told}"
         if self.accepted:
             return f"Accepted: the decoder {told}."
         if self.untested:
             return f"Not accepted: no movement of this visit has tested the decoder. It scored {self.brief}."
         if self._accurate:
             return f"Not accepted: the decoder {told}, but with so few cues that could be luck."
+        if self.gated_only:
+            return (
+                f"Not accepted, but fit for gated runs: the decoder {told}, and {self.accept_at:.0%} is "
+                "needed. That is clearly beyond chance, so it can arm a stimulator or a robot in runs that "
+                "are gated by cue."
+            )
         return f"Not accepted: the decoder {told}, and {self.accept_at:.0%} is needed."
 
     @property
     def advice(self) -> list[str]:
-        if self.accepted:
-            return []
         if self.untested:
             return ["It can give feedback as it is. For a stimulator or a robot, warm-start with cues."]
         advice = []
+        if self.therapy and not self.therapy.enough_rest:
+            advice.append(
+                f"To know the false starts, add {ENOUGH_REST_S:.0f} s or more of unbroken rest. "
+                "If the participant rested outside the cues, --set cues.unmarked=rest counts that time."
+            )
+        if self.accepted:
+            return advice
         if min(self.move_cues, self.rest_cues) < 20:
             advice.append("Record more cues: at least 20 each of move and rest.")
         if self.move_accuracy < self.rest_accuracy - 0.15:
@@ -85,6 +108,9 @@ class Validation:
 
 def validate_method(method: str, examples: Examples, log_odds: Array, accept_at: float) -> Validation:
     scored = examples.steady & np.isfinite(log_odds)
+    cued = scored & ~examples.in_pause
+    if (examples.state[cued] == 0).any():  # pauses stand in only where there are no rest cues
+        scored = cued
     cue, state = examples.cue[scored], examples.state[scored]
     evidence = np.clip(log_odds[scored], -LOG_ODDS_LIMIT, LOG_ODDS_LIMIT)
     cues, first = np.unique(cue, return_index=True)

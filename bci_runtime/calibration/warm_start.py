@@ -7,13 +7,16 @@ import numpy as np
 
 from bci_runtime.calibration.archive import AnyCalibration, Calibration, as_calibration
 from bci_runtime.calibration.base import Origin
-from bci_runtime.calibration.examples import collect_examples
+from bci_runtime.calibration.cues import Cue
+from bci_runtime.calibration.examples import Examples, collect_examples
 from bci_runtime.calibration.inputs import Inputs
-from bci_runtime.calibration.pool import Pool, pool_of
-from bci_runtime.calibration.protocol import BREAK, END, AnyProtocol, Protocol
+from bci_runtime.calibration.pool import Earlier, Pool, pool_of
+from bci_runtime.calibration.protocol import BREAK, END, AnyProtocol, Protocol, load_protocol
 from bci_runtime.calibration.signals import shared_channels
 from bci_runtime.calibration.state_fitting import fit_examples
+from bci_runtime.calibration.state_settings import EVERYDAY
 from bci_runtime.decoders.contract import State
+from bci_runtime.dsp.features import FeatureSettings
 from bci_runtime.errors import InputError, listing
 from bci_runtime.files import PathLike
 from bci_runtime.progress import Progress
@@ -42,6 +45,7 @@ def starting_point(given: AnyCalibration | PathLike, protocol: AnyProtocol, subj
             "The earlier calibration kept no rest to recentre: its last cue filled the room for windows.",
             f"Make it again with shorter cues or fewer channels. {_ANEW}",
         )
+    protocol = _in_earlier_bands(protocol, old)
     if differing := [
         n for n in ("features", "window_s", "step_s") if getattr(protocol, n) != getattr(old.protocol, n)
     ]:
@@ -79,13 +83,15 @@ def fit_warm(
             "Give new recordings only: these would be tested on themselves, and score too well.",
         )
     channels, notes = shared_channels(protocol, recordings, signals)[0], []
+    if (protocol := _in_earlier_bands(protocol, old)) is not inputs.protocol:
+        notes.append("It keeps the earlier calibration's three bands. A full calibration has finer ones.")
     if (shared := common_channels(old, protocol, channels)) != channels:
         protocol = protocol.changed({"channels": shared})
         unused = listing(name for name in channels if name not in shared)
         notes.append(f"Left out because the earlier calibration lacks them: {unused}.")
     # Any other marker might be a move cue that the user forgot to name.
     labels = {event.label for recording in recordings for event in recording.events}
-    rest_only = labels <= {*protocol.cues.rest, *protocol.cues.ignore, BREAK, END}
+    rest_only = labels <= {*protocol.cues.rest, *protocol.cues.ignore, *EVERYDAY, BREAK, END}
     if rest_only and _reference(protocol) != _reference(old.protocol):
         raise InputError(
             "The earlier calibration has another artifacts.reference, which rest alone cannot make up for.",
@@ -109,17 +115,7 @@ def fit_warm(
     told = f"Warm start with {len(earlier.labels) * protocol.step_s / 60:.1f} min from earlier visits. "
     if rest_only:
         moved = earlier.recentred(rest, protocol.features)
-        _, cue, state, steady = moved.labels.T
-        end = examples.window + np.arange(len(cue)) * round(protocol.step_s * signals[0].stream.rate_hz)
-        examples = replace(
-            examples,
-            measures=moved.measures,
-            recording=0 * cue,
-            end=end,
-            cue=cue,
-            state=state,
-            steady=steady > 0,
-        )
+        examples = _as_recorded(moved, examples, protocol)
         pool = Pool.of(moved.measures, moved.labels)
         told += (
             "There was only rest to recentre on, so the scores are those of the earlier cues, not of today."
@@ -137,6 +133,43 @@ def fit_warm(
         told += " The earlier data is simulated."
     simulated = new.simulated or old.simulated
     return replace(new, pool=pool, earlier=before, simulated=simulated, notes=(*new.notes, *notes, told))
+
+
+def _as_recorded(windows: Earlier, today: Examples, protocol: Protocol) -> Examples:
+    """Earlier windows in the place of today's, as if they were one recording."""
+    _, numbers, state, steady = windows.labels.T
+    _, first, cue, counts = np.unique(numbers, return_index=True, return_inverse=True, return_counts=True)
+    rate_hz = today.signals[0].stream.rate_hz
+    step, delay = round(protocol.step_s * rate_hz), round(protocol.cues.delay_s * rate_hz)
+    end = today.window + delay + step * np.arange(1, len(cue) + 1)
+    starts = end[first] - step - delay
+    cues = [
+        (0, Cue(State(own), start, start + step * count))
+        for own, start, count in zip(state[first], starts, counts, strict=True)
+    ]
+    return replace(
+        today,
+        cues=tuple(cues),
+        measures=windows.measures,
+        recording=np.zeros_like(cue),
+        end=end,
+        cue=cue,
+        state=state,
+        steady=steady > 0,
+    )
+
+
+def _in_earlier_bands(protocol: Protocol, old: Calibration) -> Protocol:
+    """`move-rest` of formats 1 and 2 had three bands. Its windows can be built on only in those."""
+    if old.protocol.features == FeatureSettings() and protocol.features == _move_rest_features():
+        return protocol.changed({"features": old.protocol.features.model_dump()})
+    return protocol
+
+
+def _move_rest_features() -> FeatureSettings:
+    preset = load_protocol("move-rest")
+    assert isinstance(preset, Protocol)
+    return preset.features
 
 
 def _reference(protocol: Protocol) -> set[str]:

@@ -117,7 +117,8 @@ _LIVE_SETTINGS = (
     "onset.",
     "targets.",
 )
-_LIVE_CUES = ("cues.move", "cues.rest", "cues.ignore", "cues.move_text", "cues.rest_text")
+_LIVE_CUES = ("cues.move", "cues.rest", "cues.ignore", "cues.unmarked", "cues.move_text", "cues.rest_text")
+_LEVELS = ("rest_below", "move_above")
 _LIVE_FOR_JOINTS = (
     "step_s", "therapy.", "screen.", "output.", "adaptation.", "task.",
     "targets.unit", "targets.offset_s", "targets.sync", "targets.max_gap_s",
@@ -151,7 +152,7 @@ def calibration_from(
     """With those settings changed that do not need a new fit."""
     from dataclasses import asdict, replace
 
-    from bci_runtime.calibration.archive import JointCalibration, load_calibration
+    from bci_runtime.calibration.archive import Calibration, JointCalibration, load_calibration
     from bci_runtime.calibration.protocol import check_suits
 
     calibration, changes = load_calibration(path), _changes(pairs, thresholds, sync)
@@ -162,16 +163,18 @@ def calibration_from(
         changed = replace(calibration, protocol=calibration.protocol.changed(changes))
         _refuse_fixed([key for key in changes if not key.startswith(_LIVE_FOR_JOINTS)])
         return changed
-    given = {
-        key.removeprefix("thresholds."): changes[key] for key in changes if key.startswith("thresholds.")
-    }
+    given = {name: changes[key] for name in _LEVELS if (key := f"thresholds.{name}") in changes}
     pair = {"thresholds": asdict(calibration.thresholds) | given} if given else {}
     protocol = calibration.protocol.changed(changes | pair)
     _refuse_fixed([key for key in changes if not key.startswith(_LIVE_SETTINGS) and key not in _LIVE_CUES])
     _refuse_fixed([key for key in changes if key.startswith("onset.") and calibration.body_signal == "EMG"])
-    _refuse_fixed([key for key in changes if key == "thresholds.false_per_min"])
     calibration = calibration.with_protocol(protocol)
-    levels = protocol.thresholds.model_dump(include={"rest_below", "move_above"})
+    budget = protocol.thresholds.false_per_min if "thresholds.false_per_min" in changes else None
+    if budget and given:
+        raise InputError("Both thresholds and a budget of false starts are given.", "Give one or the other.")
+    if budget and isinstance(calibration, Calibration):
+        return calibration.with_budget(budget)
+    levels = protocol.thresholds.model_dump(include=set(_LEVELS))
     return calibration.with_thresholds(**levels) if given else calibration
 
 

@@ -8,23 +8,36 @@ from typing import Any
 
 from bci_runtime.calibration.archive import AnyCalibration, JointCalibration
 from bci_runtime.calibration.ecog.calibrations import ForceCalibration, WalkCalibration
+from bci_runtime.calibration.state_calibration import StateCalibration
+from bci_runtime.calibration.therapy_scores import ENOUGH_REST_S, TherapyScores
 from bci_runtime.console.joint_results import show_joint_scores, show_refits, show_warnings
 from bci_runtime.console.measured_results import show_measured
 from bci_runtime.console.terminal import note, say, show_table
 from bci_runtime.decoders.trigger import MuscleModel
 from bci_runtime.errors import listing
-from bci_runtime.reports.score_columns import CUED, SIMULATED, figure
+from bci_runtime.reports.score_columns import CUED, SIMULATED, THERAPY, Column, figure
 
 
 def show_scores(title: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> None:
-    cells = [
-        [
-            name,
-            *(figure(column.form, s[key]) for key, column in CUED.items()),
-        ]
-        for name, s in rows
-    ]
-    show_table([title, *(column.header for column in CUED.values())], cells, numbers_from=1)
+    """What a therapist needs, and then how well the state follows the cues. The last row sums up."""
+    rows = list(rows)
+    if therapy := TherapyScores.from_described(rows[-1][1]):
+        show_columns(title, rows, THERAPY)
+        if not therapy.enough_rest:
+            say(
+                f"There is too little true rest to know the false starts: {therapy.true_rest_s:.0f} s, "
+                f"and it takes {ENOUGH_REST_S:.0f} s.",
+                "yellow",
+            )
+        say("")
+    show_columns(title, rows, CUED)
+
+
+def show_columns(
+    title: str, rows: Iterable[tuple[str, Mapping[str, Any]]], columns: Mapping[str, Column]
+) -> None:
+    cells = [[name, *(figure(column.form, s[key]) for key, column in columns.items())] for name, s in rows]
+    show_table([title, *(column.header for column in columns.values())], cells, numbers_from=1)
 
 
 def show_significance(scores: Mapping[str, Any]) -> None:
@@ -50,6 +63,11 @@ def show_calibration(calibration: AnyCalibration, path: Path) -> None:
         low, high = calibration.thresholds.rest_below, calibration.thresholds.move_above
         of = "the share of full force" if isinstance(calibration, ForceCalibration) else "P(move)"
         say(f"Thresholds on {of}: rest below {low:.3g}, move above {high:.3g}")
+        if budget := _budget_met(calibration):
+            say(
+                f"They allow {budget:g} false start(s) a minute on the decisions scored above. "
+                "`bci evaluate` scores them on others."
+            )
         if isinstance(calibration.model, MuscleModel):
             levels = zip(calibration.cleaning.outputs, calibration.model.threshold_uv, strict=True)
             say(f"P(move) is 0.5 at {listing(f'{level:.0f} µV in {name}' for name, level in levels)}")
@@ -60,7 +78,16 @@ def show_calibration(calibration: AnyCalibration, path: Path) -> None:
     say(f"Calibration: {path}")
 
 
+def _budget_met(calibration: StateCalibration) -> float | None:
+    asked = calibration.protocol.thresholds
+    return None if asked.rest_below or asked.move_above else asked.false_per_min
+
+
 def show_session(summary: Mapping[str, Any], path: Path) -> None:
+    if therapy := TherapyScores.from_described(summary.get("scores")):
+        say(f"The decoder {therapy.told}.", "bold")
+    if summary.get("move_cues") and summary.get("cues_stimulated") is not None:
+        say(f"The output was on in {summary['cues_stimulated']} of {summary['move_cues']} move cues.", "bold")
     if "decisions" in summary:
         say(f"{summary['decisions']} decisions on {summary['duration_s']:.1f} s of signal.")
         say(f"The output came on {summary['activations']} time(s), for {summary['on_s']:.1f} s in all.")

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_runtime.arrays import Array
-from bci_runtime.dsp.tangent import tangent_vectors
-from bci_runtime.dsp.whitening import directions
+from bci_runtime.dsp.tangent import TangentSpace
+from bci_runtime.dsp.whitening import Directions
 
-_MAPPING = ("whiteners", "centres")
+_FORMAT_2_KEPT_POWER = np.array(1.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,26 +58,22 @@ def _log_odds(value: float, rest: float, move: float, rest_variance: float, move
 @dataclass(frozen=True, eq=False)
 class Model:
     classifier: Linear | GaussianBayes
-    whiteners: Array | None = None
+    mapping: Directions | TangentSpace | None = None
     """Present if the measurements are covariance matrices."""
-    centres: Array | None = None
-    """Present if those are taken as directions, and not to the tangent space."""
 
     def log_odds(self, measures: Array) -> Array:
-        return self.classifier.log_odds(to_vectors(measures, self.whiteners, self.centres))
+        return self.classifier.log_odds(self.mapping.vectors(measures) if self.mapping else measures)
 
     def arrays(self) -> dict[str, Array]:
-        return vars(self.classifier) | {n: a for n in _MAPPING if (a := getattr(self, n)) is not None}
+        return vars(self.classifier) | (vars(self.mapping) if self.mapping else {})
 
     @staticmethod
     def from_arrays(arrays: Mapping[str, Array]) -> "Model":
-        own = {name: array for name, array in arrays.items() if name not in _MAPPING}
-        return Model(Linear(**own) if "weights" in own else GaussianBayes(**own), *map(arrays.get, _MAPPING))
-
-
-def to_vectors(measures: Array, whiteners: Array | None, centres: Array | None = None) -> Array:
-    if whiteners is None:
-        return measures
-    return (
-        tangent_vectors(measures, whiteners) if centres is None else directions(measures, whiteners, centres)
-    )
+        own = dict(arrays)
+        mapping: Directions | TangentSpace | None = None
+        if "centres" in own:
+            kept_power = own.pop("kept_power", _FORMAT_2_KEPT_POWER)
+            mapping = Directions(own.pop("whiteners"), own.pop("centres"), kept_power)
+        elif "whiteners" in own:
+            mapping = TangentSpace(own.pop("whiteners"))
+        return Model(Linear(**own) if "weights" in own else GaussianBayes(**own), mapping)

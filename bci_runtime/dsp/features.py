@@ -14,6 +14,7 @@ from bci_runtime.settings import Settings
 Band = tuple[float, float]
 Chain = tuple[FilterSettings, ...]
 TINY = 1e-12  # keeps logarithms finite
+_PHASE_WEIGHT = 0.85  # against the covariance itself
 
 
 class FeatureSettings(Settings):
@@ -29,6 +30,8 @@ class FeatureSettings(Settings):
     relative: bool = False
     """Takes their mean from log powers, so that the amplifier's gain does not count."""
     shrinkage: float = Field(default=1e-3, gt=0, le=1)
+    phase_channels: int = Field(default=0, ge=0)
+    """Up to so many channels, a covariance also says which of two leads. It is then not symmetric."""
     cap_bands: bool = False
     """Whether a fit may cut the bands to what the sampling rate holds."""
     slow: tuple[FilterSettings, ...] = Field(
@@ -52,6 +55,9 @@ class FeatureSettings(Settings):
     @property
     def logarithmic(self) -> bool:
         return self.log and self.kind in ("band_power", "spectrum")
+
+    def has_phases(self, channels: int) -> bool:
+        return self.kind == "covariance" and channels <= self.phase_channels
 
     def bins_hz(self) -> list[Band]:
         """The bands, which for a spectrum are cut into bins."""
@@ -91,6 +97,9 @@ class Features:
     ) -> None:
         self._settings = settings
         self._bank = [Filter(chain, rate_hz) for chain in settings.bank(stop_bands)]
+        # A band's phase turns by this much from one sample to the next.
+        turns = 2 * np.pi * np.mean(settings.bands_hz, axis=1) / rate_hz
+        self._phase_scale = (_PHASE_WEIGHT / 2 / np.sin(turns))[:, None, None]
         self._slow_at = window - 1 - np.arange(settings.slow_points) * window // settings.slow_points
         if settings.kind == "spectrum":
             self._taper = np.hanning(window)
@@ -116,6 +125,11 @@ class Features:
 
     def sums(self, part: Array) -> Array | None:
         """Of products, over a part of a window, if that is what is measured."""
+        if self._settings.has_phases(part.shape[1]):
+            # What is not symmetric in the products with the sample before is the cross-spectrum's
+            # imaginary part.
+            lagged = part[..., 1:] @ part[..., :-1].mT
+            return np.asarray(part @ part.mT + self._phase_scale * (lagged - lagged.mT))
         if self._settings.kind == "covariance":
             return np.asarray(part @ part.mT)
         return np.asarray(np.vecdot(part, part)) if self._settings.kind == "band_power" else None

@@ -4,6 +4,7 @@ pyRiemann does the same, and the tests compare with it, but it would bring sciki
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -18,15 +19,30 @@ def map_eigenvalues(matrices: Array, function: Callable[[Array], Array]) -> Arra
     return mapped
 
 
+def symmetric(matrices: Array) -> Array:
+    """Covariances without their phases."""
+    return np.asarray((matrices + matrices.mT) / 2)
+
+
 def fit_whiteners(covariances: Array) -> Array:
     """R^(-1/2) for each band, where R is the log-Euclidean mean over the first axis."""
-    return map_eigenvalues(map_eigenvalues(covariances, np.log).mean(axis=0), lambda v: np.exp(-v / 2))
+    return map_eigenvalues(
+        map_eigenvalues(symmetric(covariances), np.log).mean(axis=0), lambda v: np.exp(-v / 2)
+    )
 
 
 def tangent_vectors(covariances: Array, whiteners: Array) -> Array:
     """log(W C W) of (windows, bands, channels, channels), as one vector per window with the same norm."""
-    logs = map_eigenvalues(whiteners @ covariances @ whiteners, np.log)
+    logs = map_eigenvalues(whiteners @ symmetric(covariances) @ whiteners, np.log)
     return upper_triangles(logs).reshape(len(logs), -1)
+
+
+@dataclass(frozen=True, eq=False)
+class TangentSpace:
+    whiteners: Array
+
+    def vectors(self, covariances: Array) -> Array:
+        return tangent_vectors(covariances, self.whiteners)
 
 
 def upper_triangles(matrices: Array) -> Array:

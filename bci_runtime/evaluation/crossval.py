@@ -115,7 +115,8 @@ def _evaluate_states(protocol: Protocol, inputs: Inputs, progress: Progress | No
     if len(loaded) > 1:
         parts = [(name, examples.recording == index) for index, name in enumerate(_distinct_names(loaded))]
     else:
-        blocks = folds(examples, everything, max(2, min(_BLOCKS, len(examples.cues) // _CUES_PER_BLOCK)))
+        count = sum(not cue.pause for _, cue in examples.cues) // _CUES_PER_BLOCK
+        blocks = folds(examples, everything, max(2, min(_BLOCKS, count)))
         parts = [(f"block {number}", block) for number, block in enumerate(blocks, 1)]
     scored, notes = [], [*examples.notes, *(strides.notes if strides else ())]
     for seed, (name, held_out) in enumerate(track(parts, "Fitting and testing", progress)):

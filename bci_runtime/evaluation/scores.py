@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from bci_runtime.arrays import Array
-from bci_runtime.calibration.cues import Cue, cue_of
+from bci_runtime.calibration.cues import Cue, cue_of, movements
 from bci_runtime.calibration.joints.scores import mean_of_known
 from bci_runtime.calibration.state_settings import StateProtocol
+from bci_runtime.calibration.therapy_scores import Schedule, TherapyScores, therapy_scores
 from bci_runtime.calibration.verdict import ALPHA
 from bci_runtime.decoders.contract import State
 from bci_runtime.decoders.thresholds import Thresholds
@@ -36,6 +37,7 @@ class Scores:
     """NaN if there was no hit."""
     null_r: Array = field(repr=False)
     """The best-lag correlation of each Monte Carlo run."""
+    therapy: TherapyScores
     strides: dict[str, float] = field(default_factory=dict)
     """The scores of the swing phase and the stepping rate, if they are decoded."""
 
@@ -49,10 +51,11 @@ class Scores:
         return float((1 + np.sum(self.null_r >= self.r_best_lag - 1e-12)) / (1 + len(self.null_r)))
 
     def describe(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*_FIGURES, "chance_r", "p_value")} | self.strides
+        cued = {name: getattr(self, name) for name in (*_FIGURES, "chance_r", "p_value")}
+        return cued | self.strides | self.therapy.describe()
 
 
-_FIGURES = [item.name for item in fields(Scores) if item.name not in ("null_r", "strides")]
+_FIGURES = [item.name for item in fields(Scores) if item.name not in ("null_r", "therapy", "strides")]
 
 
 def score(
@@ -93,6 +96,7 @@ def score(
         false_activations_per_min=float(np.sum(switched_on & (target == State.REST)) / rest_min),
         onset_delay_s=float(np.median(delays[hits])) if hits.any() else math.nan,
         null_r=np.concatenate(null_r).max(axis=1),
+        therapy=therapy_scores(trace.state, Schedule.of(trace.sample, cues, rate_hz), protocol.step_s),
     )
 
 
@@ -104,7 +108,12 @@ def mean_scores(each: Sequence[Scores]) -> Scores:
     strides = {
         name: float(mean_of_known(np.array([item[name] for item in walked]))) for name in chain(*walked[:1])
     }
-    return Scores(**means, null_r=np.mean([item.null_r for item in each], axis=0), strides=strides)
+    return Scores(
+        **means,
+        null_r=np.mean([item.null_r for item in each], axis=0),
+        therapy=TherapyScores.pooled([item.therapy for item in each]),
+        strides=strides,
+    )
 
 
 def _correlations(target: Array, states: Array, lags: range) -> Array:
@@ -127,14 +136,8 @@ def _accuracy(target: Array, state: Array, lag: int) -> float:
 
 def _onset_delays(sample: Array, switched_on: Array, cues: Sequence[Cue]) -> Array:
     """Samples from the start of each movement to the first switch on within it; NaN for a miss."""
-    movements: list[list[int]] = []
-    for cue in (cue for cue in cues if cue.state is State.MOVE):
-        if movements and cue.start - movements[-1][1] <= 1:  # two move cues in a row are one movement
-            movements[-1][1] = cue.end
-        else:
-            movements.append([cue.start, cue.end])
     delays = []
-    for start, end in movements:
+    for start, end in movements(cues):
         if (inside := (sample > start) & (sample <= end)).any():
             hits = sample[inside & switched_on]
             delays.append(hits[0] - start if len(hits) else math.nan)

@@ -77,7 +77,7 @@ def _supported(calibration: AnyCalibration) -> Calibration:
         "bridge_s=0": protocol.bridge_s,
         "adaptation.enabled=false": protocol.adaptation.enabled,
         "smoothing.drift_memory=0": protocol.smoothing.drift_memory,
-        "classifier.kind=lda": calibration.model.whiteners is not None,
+        "classifier.kind=lda": calibration.model.mapping is not None,
     }
     if changes := [change for change, used in unimplemented.items() if used]:
         keys = listing(change.partition("=")[0] for change in changes)

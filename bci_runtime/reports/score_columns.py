@@ -12,6 +12,13 @@ class Column(NamedTuple):
     meaning: str
 
 
+THERAPY = {
+    "caught": Column("attempts\ncaught", "{:.0%}", "Attempts caught: move cues that the decoder answered"),
+    "delay_s": Column("how\nsoon", "{:.1f} s", "How soon: the usual time from the cue to switching on"),
+    "false_starts_per_min": Column("false starts\na minute", "{:.1f}", "False starts a minute of idle time"),
+    "idle_on": Column("idle\ntime on", "{:.1%}", "Share of idle time in which the decoder said move"),
+    "rest_cues_on": Column("rest cues\non", "{:.0%}", "Rest cues that the decoder answered as if to move"),
+}
 CUED = {
     "r_zero_lag": Column("r at\nlag 0", "{:.2f}", "Correlation of the decoded state with the cue"),
     "r_best_lag": Column("r at\nbest lag", "{:.2f}", "Correlation with the cue, allowing for the delay"),

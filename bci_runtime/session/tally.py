@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bci_runtime.calibration.cues import Cue, find_cues, spelt_as
+from bci_runtime.calibration.cues import Cue, spelt_as
+from bci_runtime.calibration.pauses import cues_and_pauses
 from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.calibration.state_settings import BREAK, MOVE, REST, CueSettings
 from bci_runtime.calibration.triggers.calibration import TriggerCalibration
@@ -104,7 +105,7 @@ class Tally:
         labels = {event.label for event in events} - {*settings.move, *settings.rest}
         if own or not isinstance(settings, CueSettings) or {MOVE, REST} <= labels:
             settings = CueSettings()
-        cues = find_cues(own or events, sample_at, int(samples[-1]), settings)
+        cues = cues_and_pauses(own or events, sample_at, int(samples[-1]), settings)
         trace = Trace(samples, times_s - first_s, states.astype(int), p_move)
         starts = [sample_at(event.time_s) for event in own if event.label == BREAK]
         runs = [

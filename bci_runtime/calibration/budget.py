@@ -1,0 +1,60 @@
+"""The lowest thresholds that keep held-out idle time within a budget of false starts."""
+
+import math
+
+import numpy as np
+from scipy.special import expit, logit
+
+from bci_runtime.arrays import Array
+from bci_runtime.calibration.therapy_scores import Schedule
+from bci_runtime.decoders.smoothing import LOG_ODDS_LIMIT
+from bci_runtime.decoders.thresholds import Thresholds
+
+ON_S_PER_FALSE_START = 3.0
+"""The budget of time on. Without it, a decoder that never switched off would have no false starts."""
+_OFF_AT = (0.55, 0.7, 0.85, 1.0)  # the lower threshold, as a share of the way from rest to the upper one
+_LOWEST_SD = 0.2  # above even odds. A lower threshold would catch no more, since the state is on already.
+_STEP_SD = 0.02
+_SHORTEST_SHARE = 0.1  # of the idle time that the budget needs; the extrapolation goes no further
+
+
+def within_budget(p_move: Array, schedule: Schedule, step_s: float, false_per_min: float) -> Thresholds:
+    """`p_move` holds held-out decisions, in order."""
+    log_odds = logit(p_move)
+    # Where rests are too short to leave any idle time, the time between the movements stands in.
+    idle = schedule.idle if schedule.idle.any() else schedule.attempt < 0
+    if not idle.any():
+        idle = schedule.rest_cue >= 0
+    rest, spread = float(log_odds[idle].mean()), max(float(log_odds[idle].std()), 0.01)
+    allowed = false_per_min * idle.sum() * step_s / 60
+
+    def thresholds_at(upper: float, off_at: float) -> Thresholds:
+        lower = min(upper, rest + off_at * (upper - rest))
+        return Thresholds(_rounded_up(lower), _rounded_up(upper))
+
+    def fits(thresholds: Thresholds) -> bool:
+        state = thresholds.states(p_move)
+        false_starts = np.sum(np.diff(state, prepend=0)[idle] > 0)
+        on_s = state[idle].sum() * step_s
+        return bool(false_starts <= allowed + 1e-9 and on_s <= allowed * ON_S_PER_FALSE_START)
+
+    # From the top down, because a threshold far too low also has few false starts: it never switches off.
+    upper, off_at = float(log_odds.max()), _OFF_AT[0]
+    lowest = max(0.0, rest) + _LOWEST_SD * spread
+    for level in np.arange(upper, lowest, -max(_STEP_SD * spread, 0.005)):
+        fitting = next((share for share in _OFF_AT if fits(thresholds_at(level, share))), None)
+        if fitting is None:
+            break
+        upper, off_at = level, fitting
+    if allowed < 1:
+        # A level that this idle time just fails to reach is still crossed about once in as long again.
+        # The crossings of a Gaussian process fall off with the square of the level (Rice's formula).
+        peak = max(0.0, float(log_odds[idle].max()) - rest)
+        needed = math.sqrt(peak**2 - 2 * spread**2 * math.log(max(allowed, _SHORTEST_SHARE)))
+        upper = max(upper, rest + needed)
+    return thresholds_at(max(upper, lowest), off_at)
+
+
+def _rounded_up(log_odds: float) -> float:
+    """As a probability that can be typed."""
+    return math.ceil(1e4 * expit(min(log_odds, LOG_ODDS_LIMIT))) / 1e4
