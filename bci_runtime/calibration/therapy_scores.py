@@ -135,7 +135,8 @@ class TherapyScores:
             item.name: sum(getattr(part, item.name) for part in each) for item in fields(cls)
         }
         delays_s = [part.delay_s for part in each if part.hits]
-        return cls(**totals | {"delay_s": _ratio(sum(delays_s), len(delays_s))})
+        totals["delay_s"] = _ratio(sum(delays_s), len(delays_s))
+        return cls(**totals)
 
 
 def therapy_scores(state: Array, schedule: Schedule, step_s: float) -> TherapyScores:
