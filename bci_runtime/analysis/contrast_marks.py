@@ -18,6 +18,7 @@ from bci_runtime.decoders.contract import State
 from bci_runtime.errors import InputError, listing
 from bci_runtime.recordings.model import Recording, Signal
 from bci_runtime.recordings.xdf_writer import CUES
+from bci_runtime.reports.epochs import everyday_rest_in
 
 Timing = Literal["auto", "cues", "emg"]
 _OWN_MOVE, _OWN_REST = (MOVE, WALK, SIT), (REST, STAND)
@@ -32,7 +33,7 @@ class Marks:
     """None if the onsets are those of the movements themselves."""
     onsets_s: Array
     quiet_s: Array
-    """How long before each onset the previous movement ended."""
+    """How long before each onset the previous movement, or everyday rest, ended."""
     notes: Sequence[str] = ()
 
 
@@ -75,7 +76,9 @@ def _by_cues(recording: Recording, signal: Signal, move: Sequence[str], rest: Se
     settings = CueSettings.model_construct(move=tuple(move), rest=tuple(n for n in rest if n not in move))
     cues = find_cues(recording.events, signal.sample_at, len(signal.samples), settings)
     spans_s = _move_spans_s(cues, signal)
-    return Marks(cues, spans_s[:, 0], _quiet_s(spans_s[:, 0], spans_s))
+    everyday = everyday_rest_in(recording, signal, (*move, *rest))
+    busy_s = [*spans_s, *((signal.times_s[c.start], signal.end_time_s(c.end)) for c in everyday)]
+    return Marks(cues, spans_s[:, 0], _quiet_s(spans_s[:, 0], np.reshape(busy_s, (-1, 2))))
 
 
 def _move_spans_s(cues: Sequence[Cue], signal: Signal) -> Array:

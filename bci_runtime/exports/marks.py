@@ -10,7 +10,7 @@ from bci_runtime.calibration.archive import JointCalibration
 from bci_runtime.calibration.state_settings import END
 from bci_runtime.recordings.model import STIMULATION
 from bci_runtime.recordings.xdf_writer import CUES
-from bci_runtime.reports.epochs import cues_of
+from bci_runtime.reports.epochs import cues_of, everyday_rest_in
 from bci_runtime.reports.session_log import SessionLog
 from bci_runtime.reports.verdicts import stimulator_of
 
@@ -50,7 +50,8 @@ def _cues(log: SessionLog) -> list[Mark]:
         Mark(event.label, event.time_s, max(0.0, end_s - event.time_s) * (event.label != END))
         for event, end_s in zip(own, ends_s, strict=False)
     ]
-    cue_ends_s = {cue.start: float(signal.end_time_s(cue.end)) for cue in cues_of(log.calibration, log.trial)}
+    cues = [*cues_of(log.calibration, log.trial), *everyday_rest_in(log.trial.recording, signal)]
+    cue_ends_s = {cue.start: float(signal.end_time_s(cue.end)) for cue in cues}
     for event in (event for event in events if event.stream != CUES.name):
         end_s = cue_ends_s.get(signal.sample_at(event.time_s), event.time_s)
         marks.append(Mark(event.label, event.time_s, max(0.0, end_s - event.time_s)))

@@ -12,7 +12,7 @@ from bci_runtime.calibration.ecog.calibrations import ForceCalibration
 from bci_runtime.calibration.ecog.sensors import Given, measured_force
 from bci_runtime.calibration.joints.settings import SIT, STAND, WALK
 from bci_runtime.calibration.signals import columns_of
-from bci_runtime.calibration.state_settings import BREAK, MOVE, REST, CueSettings
+from bci_runtime.calibration.state_settings import BREAK, EVERYDAY, MOVE, REST, CueSettings
 from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.calibration.triggers.onsets import find_movements
 from bci_runtime.decoders.contract import State
@@ -100,6 +100,12 @@ def cues_of(calibration: AnyCalibration, trial: Trial) -> list[Cue]:
     return find_cues(events, trial.signal.sample_at, len(trial.signal.samples), settings)
 
 
+def everyday_rest_in(recording: Recording, signal: Signal, named: Sequence[str] = ()) -> list[Cue]:
+    """The stretches of everyday rest, which are no baseline, but for those whose markers are `named`."""
+    settings = CueSettings.model_construct(move=(), rest=tuple(n for n in EVERYDAY if n not in named))
+    return find_cues(recording.events, signal.sample_at, len(signal.samples), settings)
+
+
 def find_epochs(calibration: AnyCalibration, trials: Sequence[Trial]) -> Epochs:
     stretches: dict[State, list[Stretch]] = {State.REST: [], State.MOVE: []}
     onsets, rate_hz = [], trials[0].signal.stream.rate_hz
@@ -146,7 +152,9 @@ def _states(calibration: AnyCalibration, trial: Trial) -> tuple[list[Cue], list[
     cues, settings = cues_of(calibration, trial), getattr(calibration.protocol, "cues", CueSettings())
     late, soon = (round(s * signal.stream.rate_hz) for s in (settings.skip_start_s, settings.skip_end_s))
     steady = [replace(cue, start=cue.start + late, end=cue.end - soon) for cue in cues]
-    return steady, [cue.start for cue in cues if cue.state is State.MOVE]
+    everyday, before = everyday_rest_in(trial.recording, signal), -BASELINE_S[0] * signal.stream.rate_hz
+    starts = [cue.start for cue in cues if cue.state is State.MOVE]
+    return steady, [start for start in starts if not any(0 <= start - rest.end < before for rest in everyday)]
 
 
 def _beginning(trial: Trial) -> Trial:

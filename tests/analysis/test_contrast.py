@@ -28,6 +28,16 @@ def test_a_calibration_recording_needs_no_flags(simulated):
     assert "The data is simulated." in result.notes
 
 
+def test_everyday_rest_is_neither_rest_nor_a_baseline(simulated):
+    rests = [event for event in simulated.events if event.label == "rest"][:3]
+    events = tuple(replace(e, label="rest-talking") if e in rests else e for e in simulated.events)
+    plain, talking = (
+        analyze("erd", replace(simulated, events=each), channels="C3") for each in (simulated.events, events)
+    )
+    assert talking.summary["epochs"] == {"rest": 9, "task": 12}
+    assert talking.summary["trials"] == plain.summary["trials"] - 3
+
+
 def test_self_paced_trials_go_by_the_emg_and_not_by_the_tones():
     recording = recorded("intention")
     result = analyze("mrcp", recording, channels="Cz")
