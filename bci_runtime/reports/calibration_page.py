@@ -22,6 +22,7 @@ from bci_runtime.reports.score_columns import SIMULATED
 from bci_runtime.reports.score_tables import calibration_scores
 from bci_runtime.reports.settings_tables import decoder_settings, versions, when
 from bci_runtime.reports.signal_section import about_the_signal
+from bci_runtime.reports.therapy_figures import calibration_figures
 from bci_runtime.reports.timeline import Course, draw_course, spans_of
 from bci_runtime.reports.weights import draw_weights
 
@@ -46,7 +47,8 @@ def calibration_page(calibration: AnyCalibration, path: Path) -> Page:
         subject=calibration.subject,
         facts=[when(calibration.created), calibration.protocol.name, path.name],
         verdict=calibration.validation.verdict,
-        tone="good" if calibration.accepted else "poor",
+        tone="good" if calibration.accepted else "plain" if calibration.gated_only else "poor",
+        figures=calibration_figures(calibration),
         advice=calibration.validation.advice,
         simulated=SIMULATED * calibration.simulated,
         parts=parts,

@@ -37,6 +37,13 @@ class Text:
     kind: Literal["text", "warning", "heading"] = "text"
 
 
+@dataclass(frozen=True)
+class KeyFigure:
+    name: str
+    value: str
+    detail: str
+
+
 Block: TypeAlias = Table | Picture | Text
 Part: TypeAlias = Callable[[], Sequence[Block]]
 """Makes a section, which is left out if it has no blocks."""
@@ -51,6 +58,7 @@ class Page:
     tone: Literal["good", "poor", "plain"]
     simulated: str
     advice: Sequence[str] = ()
+    figures: Sequence[KeyFigure] = ()
     parts: Mapping[str, Part]
 
 

@@ -43,8 +43,8 @@ def histograms(
             label=label,
         )
     low, high = thresholds.rest_below, thresholds.move_above
-    axes.axvline(low, color=INK, ls=":", label=f"Rest below {low:.3g}")
-    axes.axvline(high, color=INK, ls="--", label=f"Move above {high:.3g}")
+    axes.axvline(low, color=INK, ls=":", label=f"Rest below {low:.4g}")
+    axes.axvline(high, color=INK, ls="--", label=f"Move above {high:.4g}")
     axes.set(xlim=(-0.01, 1.01), xlabel=name, ylabel="Share of decisions (%)")
     legend(figure, axes)
     found = (

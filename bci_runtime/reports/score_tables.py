@@ -1,6 +1,6 @@
 """Scores beside what chance would give."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +9,7 @@ from bci_runtime.calibration.ecog.calibrations import WalkCalibration
 from bci_runtime.calibration.threshold_effects import threshold_effects
 from bci_runtime.reports.page import Block, Table, Text
 from bci_runtime.reports.score_columns import CUED, JOINT, MEASURED, Column, figure, is_known
+from bci_runtime.reports.therapy_figures import run_figures
 
 _GUESSING = {"window_auc": 0.5, "swing_accuracy": 0.5, "r2": 0.0}
 _HELD_OUT = "All are from data that the decoder was not trained on."
@@ -32,7 +33,15 @@ def calibration_scores(calibration: AnyCalibration) -> list[Block]:
         [f"Of the {scores['rest_cues']} rest cues", f"{scores['rest_accuracy']:.1%}", ""],
         ["Single moments told correctly", f"{scores['window_accuracy']:.1%}", "50%"],
     ]
-    if effects := threshold_effects(calibration):
+    if therapy := calibration.validation.therapy:
+        rows.append(
+            [
+                "Rest cues in which the decoder switched on",
+                f"{therapy.rest_cues_hit} of {therapy.rest_cues}",
+                "",
+            ]
+        )
+    elif effects := threshold_effects(calibration):
         false = CUED["false_activations_per_min"]
         rows += [
             [CUED["hit_rate"].meaning, f"{effects.hits} of {effects.movements}", ""],
@@ -59,11 +68,23 @@ def session_scores(summary: Mapping[str, Any], joints_chance_r: float | None) ->
     blocks = _beside_chance(columns, scores, {"r_best_lag": scores.get("chance_r")}, caption)
     runs = [(f"Run {number}", run) for number, run in enumerate(summary.get("runs", ()), 1) if run]
     if len(runs) > 1:
-        keys = [key for key in CUED if key in scores]
-        rows = [[name, *(figure(CUED[key].form, run[key]) for key in keys)] for name, run in runs]
-        headers = ["", *(CUED[key].header for key in keys)]
-        blocks += [Text("Run by run", "heading"), Table(headers, rows, range(1, len(headers)))]
+        blocks += [Text("Run by run", "heading"), *_run_by_run(runs, summary)]
     return [*blocks, *[Text("Against what was measured", "heading")] * bool(measured), *measured]
+
+
+def _run_by_run(runs: Sequence[tuple[str, Mapping[str, Any]]], summary: Mapping[str, Any]) -> list[Block]:
+    """A table of what a therapist needs, if the session has that, and one of the other scores."""
+    therapy = {name: run_figures(run, summary) for name, run in runs}
+    cued = {
+        name: {column.header: figure(column.form, run[key]) for key, column in CUED.items() if key in run}
+        for name, run in runs
+    }
+    tables: list[Block] = []
+    for by_run in (therapy, cued):
+        if headers := list(next(iter(by_run.values()))):
+            rows = [[name, *figures.values()] for name, figures in by_run.items()]
+            tables.append(Table(["", *headers], rows, range(1, len(headers) + 1)))
+    return tables
 
 
 def _measured(scores: Mapping[str, Any], caption: str) -> list[Block]:

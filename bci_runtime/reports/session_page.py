@@ -21,6 +21,7 @@ from bci_runtime.reports.session_log import SessionLog
 from bci_runtime.reports.session_tables import dose, happenings, soundness
 from bci_runtime.reports.settings_tables import decoder_settings, versions, when, written
 from bci_runtime.reports.signal_section import about_the_signal
+from bci_runtime.reports.therapy_figures import session_figures
 from bci_runtime.reports.timeline import Course, draw_course, spans_of
 from bci_runtime.reports.verdicts import above_chance, never_on, session_verdict, stimulator_of
 
@@ -45,6 +46,7 @@ def session_page(log: SessionLog, path: Path) -> Page:
         verdict=session_verdict(summary),
         tone=_tone(log),
         advice=_advice(log),
+        figures=session_figures(summary, calibration),
         simulated=SIMULATED if summary["simulated"] else doubt * calibration.simulated,
         parts=parts,
     )
@@ -58,7 +60,11 @@ def _advice(log: SessionLog) -> list[str]:
     advice = [fault["remedy"]] if fault else []
     if never_on(log.summary) and refusals:
         advice.append(f"Arming was refused: {refusals[-1]}.")
-    return advice + ["The calibration was not accepted."] * (not log.calibration.accepted)
+    if log.calibration.gated_only and log.summary.get("gated"):
+        advice.append("The calibration was not accepted, but is fit for gated runs such as this one.")
+    elif not log.calibration.accepted:
+        advice.append("The calibration was not accepted.")
+    return advice
 
 
 def _tone(log: SessionLog) -> Literal["good", "poor", "plain"]:

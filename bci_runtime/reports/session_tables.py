@@ -96,7 +96,7 @@ def _refused(event: Mapping[str, Any]) -> bool:
 def _what(event: Mapping[str, Any]) -> str:
     name, by = event["event"], f" (by {event['by']})" if event.get("by") else ""
     if name == "thresholds":
-        return f"rest below {event['rest_below']:.3g}, move above {event['move_above']:.3g}"
+        return f"rest below {event['rest_below']:.4g}, move above {event['move_above']:.4g}"
     if name == "latch_check":
         return "passed" if event["passed"] else "failed: stimulation at rest was taken for movement"
     if name == "refit":

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from bci_runtime.calibration.therapy_scores import TherapyScores
 from bci_runtime.reports.score_columns import is_known
 from bci_runtime.session.output_link import LEFT_OFF
 
@@ -11,7 +12,7 @@ _FEW_CUES_S = 120
 
 def session_verdict(summary: Mapping[str, Any]) -> str:
     """From a session's summary, as it is in memory or in its file."""
-    return " ".join(filter(None, [_course(summary), _performance(summary)]))
+    return " ".join(filter(None, [_course(summary), _performance(summary), _served(summary)]))
 
 
 def duration(seconds: float) -> str:
@@ -70,6 +71,13 @@ def _course(summary: Mapping[str, Any]) -> str:
     return f"{told}."
 
 
+def _served(summary: Mapping[str, Any]) -> str:
+    if not (summary.get("cues_stimulated") is not None and summary["move_cues"] and summary["activations"]):
+        return ""
+    what = "Stimulation came" if stimulator_of(summary) else "The device was on"
+    return f"{what} in {summary['cues_stimulated']} of {counted(summary['move_cues'], 'move cue')}."
+
+
 def _performance(summary: Mapping[str, Any]) -> str:
     scores, measured = summary.get("scores") or {}, summary.get("measured_scores") or {}
     beyond = "better than chance" if above_chance(summary) else "no better than chance"
@@ -86,6 +94,10 @@ def _performance(summary: Mapping[str, Any]) -> str:
             f"{beyond}, "
             f"with {measured['false_per_min']:.1f} false detections per minute of rest."
         )
+    if therapy := TherapyScores.from_described(scores):
+        if not above_chance(summary) and summary.get("duration_s", 0) < _FEW_CUES_S:
+            return f"The decoder {therapy.told}. In so short a session, chance can do as well."
+        return f"The decoder {therapy.told}. It followed the cues {beyond} (r = {scores['r_best_lag']:.2f})."
     if is_known(scores.get("hit_rate")):
         told = (
             f"said move in {scores['hit_rate']:.0%} of the move cues, and "

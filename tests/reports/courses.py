@@ -36,8 +36,13 @@ def write_recording(path, rng, erd, simulated=True):
     writer.close()
 
 
-def write_session(folder, day, r=(), erd=-0.3, hits=0.8, on_s=0.0, calibration_erd=None, **changes):
-    """`r` has a value for each run. With `calibration_erd`, that day's calibration is recorded beside it."""
+def write_session(
+    folder, day, r=(), erd=-0.3, hits=0.8, on_s=0.0, calibration_erd=None, more=None, **changes
+):
+    """`r` has a value for each run. With `calibration_erd`, that day's calibration is recorded beside it.
+
+    `more` is added to each run's scores.
+    """
     rng, started = np.random.default_rng(day), f"{FIRST_DAY + timedelta(day)}T10:00:00+01:00"
     summary = _TEMPLATE | {"started": started, "subject": "P01", "duration_s": 1800.0} | changes
     write_recording(folder / "recording.xdf", rng, erd, summary["simulated"])
@@ -49,7 +54,14 @@ def write_session(folder, day, r=(), erd=-0.3, hits=0.8, on_s=0.0, calibration_e
         calibration = replace(calibration, recipe=recipe)
     calibration.save(folder / "calibration.bci")
     runs = [
-        {"r_best_lag": x, "chance_r": 0.25, "hit_rate": hits, "false_activations_per_min": 1.0} for x in r
+        {
+            "r_best_lag": x,
+            "chance_r": 0.25,
+            "hit_rate": hits,
+            "false_activations_per_min": 1.0,
+            **(more or {}),
+        }
+        for x in r
     ]
     summary |= {
         "calibration_sha256": sha256_of(folder / "calibration.bci"),

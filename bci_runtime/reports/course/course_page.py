@@ -7,11 +7,11 @@ from itertools import pairwise
 from bci_runtime.errors import listing
 from bci_runtime.reports.course import clinical_sections, weekly_sections
 from bci_runtime.reports.course.results import Results
-from bci_runtime.reports.course.scores import PRACTICE
+from bci_runtime.reports.course.scores import ATTEMPTS, FALSE_STARTS, PRACTICE, THERAPY
 from bci_runtime.reports.course.sessions import Course
 from bci_runtime.reports.course.verdict import course_verdict
 from bci_runtime.reports.course.wording import day_in_words
-from bci_runtime.reports.page import Block, Page, Part, Table, Text
+from bci_runtime.reports.page import Block, KeyFigure, Page, Part, Table, Text
 from bci_runtime.reports.score_columns import SIMULATED
 from bci_runtime.reports.settings_tables import versions
 from bci_runtime.reports.verdicts import counted, duration
@@ -45,9 +45,25 @@ def course_page(results: Results, tables: Sequence[str]) -> Page:
         verdict=verdict.headline,
         tone=verdict.tone,
         advice=verdict.details,
+        figures=_figures(results),
         simulated=_NOT_LIVE.get(course.origin, ""),
         parts=parts,
     )
+
+
+def _figures(results: Results) -> list[KeyFigure]:
+    """The medians of the latest week that has each, beside week 1's."""
+    found, figures = {series.quantity: series for series in results.performance}, []
+    for quantity in THERAPY:
+        if series := found.get(quantity):
+            last, form = max(series.weeks), quantity.form.format
+            detail = f"Median of week {last}."
+            if last > 1 and 1 in series.weeks:
+                detail += f" Week 1 had {form(series.weeks[1].median)}."
+            figures.append(KeyFigure(quantity.name, form(series.weeks[last].median), detail))
+        elif quantity is FALSE_STARTS and ATTEMPTS in found:
+            figures.append(KeyFigure(quantity.name, "Unknown", "No session had enough true rest."))
+    return figures
 
 
 def session_warnings(course: Course) -> list[str]:

@@ -9,7 +9,7 @@ from bci_runtime.reports.course.changes import Outcome, judge
 from bci_runtime.reports.course.motivation import Motivation, relate
 from bci_runtime.reports.course.outcome_table import OutcomeTable, read_outcomes
 from bci_runtime.reports.course.rhythms import Rhythms, find_rhythms
-from bci_runtime.reports.course.scores import DOSE, MAIN_SCORES, PERFORMANCE
+from bci_runtime.reports.course.scores import ATTEMPTS, DOSE, HITS, MAIN_SCORES, PERFORMANCE, SUPERSEDED
 from bci_runtime.reports.course.sessions import Course
 from bci_runtime.reports.course.weeks import Series, series_in
 
@@ -29,6 +29,13 @@ class Results:
         """The one that most sessions have."""
         candidates = [series for series in self.performance if series.quantity in MAIN_SCORES]
         return max(candidates, key=lambda series: len(series.samples), default=None)
+
+    @property
+    def shown_performance(self) -> list[Series]:
+        """Without the older scores, if every session has those that replace them. The tables keep them."""
+        if any(HITS in session.values and ATTEMPTS not in session.values for session in self.course.sessions):
+            return list(self.performance)
+        return [series for series in self.performance if series.quantity not in SUPERSEDED]
 
     @property
     def all_series(self) -> list[Series]:

@@ -99,7 +99,7 @@ def _setbacks(results: Results) -> list[str]:
     """Of the scores that the headline does not give."""
     return [
         f"{series.quantity.name}: worse in {weeks_in_words(numbers)} than in week 1."
-        for series in results.performance
+        for series in results.shown_performance
         if series is not results.main_score
         if (numbers := [number for number in series.weeks if series.direction(number) < 0])
     ]

@@ -8,7 +8,7 @@ from bci_runtime.reports.course.band_power import BANDS_HZ
 from bci_runtime.reports.course.figures import draw_weeks
 from bci_runtime.reports.course.results import Results
 from bci_runtime.reports.course.rhythms import ERD
-from bci_runtime.reports.course.scores import JOINT_R, PRACTICE
+from bci_runtime.reports.course.scores import ATTEMPTS, FALSE_STARTS, JOINT_R, PRACTICE
 from bci_runtime.reports.course.sessions import Course, Record
 from bci_runtime.reports.course.weeks import ALPHA, HIGHER, LOWER, Series
 from bci_runtime.reports.course.wording import day_in_words, joined, p_value
@@ -24,7 +24,7 @@ _NO_RHYTHMS = (
 
 
 def performance(results: Results) -> list[Block]:
-    course, all_series = results.course, results.performance
+    course, all_series = results.course, results.shown_performance
     if not all_series:
         return [Text("No session has scores. They need cues, as with `--runs`, or measured movements.")]
     by_week = course.by_week()
@@ -39,6 +39,10 @@ def performance(results: Results) -> list[Block]:
         draw_weeks(all_series, max(by_week), f"Each point is a {each}."),
         _by_week(course, [], headers, cells, _MEDIANS),
     ]
+    if unknown := sum(ATTEMPTS in s.values and FALSE_STARTS not in s.values for s in course.sessions):
+        blocks.append(
+            Text(f"{counted(unknown, 'session')} had too little true rest to know the false starts.")
+        )
     if any(series.quantity is JOINT_R for series in all_series):
         blocks.append(
             Text("In steady walking, chance alone correlates well. Each session's report has its level.")
@@ -102,7 +106,10 @@ def rhythms(results: Results) -> list[Block]:
 
 
 def comparisons(results: Results) -> list[Block]:
-    rows = [row for series in results.all_series for row in _comparisons(series)]
+    hidden = {s.quantity for s in results.performance} - {s.quantity for s in results.shown_performance}
+    rows = [
+        row for series in results.all_series if series.quantity not in hidden for row in _comparisons(series)
+    ]
     told = (
         f"Two-sided Mann-Whitney tests at {ALPHA}, Bonferroni-corrected for the number of weeks compared. "
         "They take runs and epochs as independent, so a difference may also come from the cap, the "
