@@ -14,7 +14,7 @@ _ADVICE = {
     supervisor.RUNAWAY: "The decoder says move all the time. Ask the participant to relax, and check the "
     "electrodes and the thresholds.",
     supervisor.NO_REST_YET: "Ask the participant to relax.",
-    supervisor.NO_CUE: "This run is gated, so the output stays off between move cues.",
+    supervisor.NO_CUE: "It stays off until then.",
     supervisor.SPENT: "This is the limit in the device file. End the run.",
     supervisor.NOT_ARMED: "Tell the participant what will happen, then arm.",
     WRONG_RATE: "Check the amplifier's rate setting and its radio link.",

@@ -14,7 +14,7 @@ from rich.text import Text
 from bci_runtime.calibration.joints.settings import SIT, STAND, WALK
 from bci_runtime.calibration.protocol import MOVE, REST
 from bci_runtime.calibration.state_settings import EVERYDAY
-from bci_runtime.console.terminal import figure, plain
+from bci_runtime.console.terminal import figure, level, plain
 from bci_runtime.decoders.contract import STRIDE_HZ, SWING, Decision, Detailed
 from bci_runtime.decoders.thresholds import Thresholds
 from bci_runtime.dsp.quality import GOOD
@@ -93,14 +93,14 @@ def _gauge(p_move: float, thresholds: Thresholds, width: int) -> Text:
     cells = width - 5
     filled = round(p_move * cells) if math.isfinite(p_move) else 0
     bar = ["█" if cell < filled else "·" for cell in range(cells)]
-    marks = [min(cells - 1, int(level * cells)) for level in (thresholds.rest_below, thresholds.move_above)]
+    marks = [min(cells - 1, int(p * cells)) for p in (thresholds.rest_below, thresholds.move_above)]
     for mark in marks:
         bar[mark] = "┃"
     gauge = Text("".join(bar), _style(p_move, thresholds))
     for mark in marks:
         gauge.stylize("bold magenta", mark, mark + 1)
     value = f" {p_move:.2f}" if math.isfinite(p_move) else "    -"
-    legend = f"\nrest below {thresholds.rest_below:.2f}, move above {thresholds.move_above:.2f}"
+    legend = f"\nrest below {level(thresholds.rest_below)}, move above {level(thresholds.move_above)}"
     return Text.assemble(gauge, value, (legend, "magenta"))
 
 

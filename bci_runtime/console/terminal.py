@@ -67,5 +67,10 @@ def show_table(
     out.print(table)
 
 
+def level(p_move: float) -> str:
+    """A threshold, which can lie very close to 1."""
+    return f"{p_move:.2f}" if p_move <= 0.9 else f"{p_move:.4g}"
+
+
 def figure(form: str, value: float) -> str:
     return form.format(value) if math.isfinite(value) else "-"

@@ -163,6 +163,7 @@ class Session(Capture):
 
     def status(self) -> Status:
         verdict, joints = self._output.command.verdict, self._joints
+        cues_stimulated, move_cues = self._tally.served(self._events)
         return replace(
             super().status(),
             decision=self._tally.newest,
@@ -179,6 +180,8 @@ class Session(Capture):
             mode=verdict.mode,
             stimulator=self._stimulator,
             on_s=self._tally.on_s,
+            cues_stimulated=cues_stimulated,
+            move_cues=move_cues,
             latency_s=float(np.median(self._tally.latencies_s[-20:] or [math.nan])),
         )
 

@@ -58,6 +58,9 @@ class Status:
     stimulator: StimulatorSettings | None = None
     on_s: float = 0.0
     """How long the output has been on, in all."""
+    cues_stimulated: int = 0
+    move_cues: int = 0
+    """Of the session's own move cues so far: those in which the output has been on, and all."""
     latency_s: float = math.nan
     """The recent median, from the newest sample's timestamp to the command."""
 

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -57,6 +58,13 @@ class Tally:
         if math.isfinite(command.latency_s):
             self.latencies_s.append(command.latency_s)
         self._command = command
+
+    def served(self, events: Sequence[Event]) -> tuple[int, int]:
+        """Of the session's own move cues so far: those in which the output has been on, and all."""
+        own = [event for event in events if event.stream == CUES.name]
+        ends = [*(event.time_s for event in own[1:]), math.inf]
+        moves = [(event.time_s, end) for event, end in zip(own, ends, strict=False) if event.label == MOVE]
+        return _overlapped(moves, self._bursts), len(moves)
 
     def resting(self) -> bool:
         return not self.decided.rows(-_RESTING)[:, 2].any()
@@ -130,11 +138,17 @@ class Tally:
 
 def _served(cues: Sequence[Cue], bursts: Sequence[tuple[int, int]] | None) -> dict[str, int | None]:
     """How many move cues had the output on at some time. `bursts` are in samples; None without a device."""
-    moves = [cue for cue in cues if cue.state is State.MOVE]
-    if bursts is None:
-        return {"move_cues": len(moves), "cues_stimulated": None}
-    stimulated = sum(any(on <= cue.end and off > cue.start for on, off in bursts) for cue in moves)
-    return {"move_cues": len(moves), "cues_stimulated": stimulated}
+    moves = [(cue.start, cue.end) for cue in cues if cue.state is State.MOVE]
+    return {
+        "move_cues": len(moves),
+        "cues_stimulated": None if bursts is None else _overlapped(moves, bursts),
+    }
+
+
+def _overlapped(spans: Sequence[tuple[float, float]], bursts: Sequence[tuple[float, float]]) -> int:
+    """How many of the spans share some time with one of the bursts, which are in order."""
+    firsts = (bisect_right(bursts, start, key=lambda burst: burst[1]) for start, _ in spans)
+    return sum(n < len(bursts) and bursts[n][0] <= end for n, (_, end) in zip(firsts, spans, strict=True))
 
 
 def _score(

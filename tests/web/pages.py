@@ -35,8 +35,14 @@ def arm_until(page, condition):
 
 
 def drag(page, handle, to):
-    """Leaves the button down."""
-    page.locator(f"#{handle}-value").hover()
-    box = page.locator("#histograms .axis").bounding_box()
+    """To a value on the axis's linear part, which ends at 0.9; beyond that, in proportion. It lets go."""
+    grip = page.locator(f"#{handle}-value")
+    grip.hover()
+    zero, half = (page.locator("#ticks path").nth(n).bounding_box() for n in (0, 1))
+    line, held = page.locator(f"#{handle} path").bounding_box(), grip.bounding_box()
+    beside = held["x"] + held["width"] / 2 - line["x"] - line["width"] / 2
     page.mouse.down()
-    page.mouse.move(box["x"] + to * box["width"], box["y"], steps=4)
+    page.mouse.move(
+        zero["x"] + zero["width"] / 2 + 2 * to * (half["x"] - zero["x"]) + beside, zero["y"], steps=4
+    )
+    page.mouse.up()

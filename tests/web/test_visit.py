@@ -1,12 +1,12 @@
 import csv
 import json
+import re
 import signal
 
 import pytest
 from playwright.sync_api import expect
 
 from bci_runtime import load_calibration
-from bci_runtime.calibration.threshold_effects import threshold_effects
 from bci_runtime.settings import read_toml
 from tests.support import PATIENT_OUTPUT, device_file, emulator, events, posix_only, until, xdf_streams
 from tests.web.pages import arm_until, drag, open_console, open_screen, press
@@ -43,17 +43,15 @@ def test_a_whole_visit(browser, start, bci, tmp_path):
         expect(page.locator("#verdict-text")).to_contain_text("✓ Accepted")
         expect(page.frame_locator("#report-frame").locator("h1")).to_have_text(f"Calibration: {NAME}")
         fitted = load_calibration(next(tmp_path.glob("visits/*/calibration-1.bci")))
-        for handle, to in (
-            ("rest_below", 0.01),
-            ("move_above", 0.99),
-            ("move_above", 0.6),
-            ("rest_below", 0.4),
-        ):
-            drag(page, handle, to)
-            page.mouse.up()
-            levels = [float(page.get_attribute(f"#{name}", "aria-valuenow")) for name in HANDLES]
-            effects = threshold_effects(fitted.with_thresholds(*levels))
-            expect(page.locator("#hits")).to_have_text(f"{effects.hits} of 8")
+        expect(page.locator("#hits")).to_have_text(f"{fitted.validation.therapy.hits} of 8")
+        drag(page, "move_above", 2)  # to the axis's end, which no P(move) reaches
+        expect(page.locator("#hits")).to_have_text("0 of 8")
+        drag(page, "rest_below", 0.4)
+        drag(page, "move_above", 0.6)
+        levels = [float(page.get_attribute(f"#{name}", "aria-valuenow")) for name in HANDLES]
+        hits = fitted.with_thresholds(*levels).validation.therapy.hits
+        assert hits
+        expect(page.locator("#hits")).to_have_text(f"{hits} of 8")
 
         press(page, "Set the current")
         expect(page.locator("#pulses-text")).to_have_text("No current has been set yet.")
@@ -70,12 +68,13 @@ def test_a_whole_visit(browser, start, bci, tmp_path):
         screen = open_screen(page)
         expect(page.locator("#decoder")).to_be_visible()
         expect(page.locator("#mode")).to_contain_text("DISARMED")
+        expect(page.locator("#gate")).to_contain_text("Gated")
         drag(page, "move_above", 0.55)
-        page.mouse.up()
         press(page, "Begin the cues")
         expect(screen.locator("#text")).to_have_text(LIFT)
         arm_until(page, lambda: device.on)
         page.click("#stop")
+        expect(page.locator("#served")).to_contain_text(re.compile("Stimulated in [1-9]"))
         expect(page.locator("#mode")).to_contain_text("STOPPED")
         expect(page.locator("#what-to-do")).to_contain_text("Check on the participant")
         until(lambda: not device.on)

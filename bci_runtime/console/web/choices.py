@@ -11,6 +11,7 @@ from serial.tools.list_ports import comports
 from bci_runtime.acquisition.lsl_discovery import summarise, visible_streams
 from bci_runtime.calibration.archive import load_calibration
 from bci_runtime.calibration.protocol import preset_names
+from bci_runtime.console.terminal import level
 from bci_runtime.errors import BciError, InputError
 from bci_runtime.output.devices import DeviceSpec, parse_device
 from bci_runtime.recordings.xdf_writer import CUES
@@ -137,5 +138,5 @@ def _calibrations(visits: Path) -> dict[str, dict[str, str]]:
                     f"{calibration.protocol.name} of {calibration.created[:16].replace('T', ', ')}: "
                     f"{calibration.validation.brief}, {'not ' * (not calibration.accepted)}accepted"
                     f"{', simulated' * calibration.simulated}"
-                ) + (f", off {levels.rest_below:.2f}, on {levels.move_above:.2f}" if levels else "")
+                ) + (f", off {level(levels.rest_below)}, on {level(levels.move_above)}" if levels else "")
     return found

@@ -10,6 +10,7 @@ from bci_runtime.calibration.common_settings import ScreenSettings
 from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.console.web import views
 from bci_runtime.console.web.scope import Scope
+from bci_runtime.console.web.tuning import Tuning
 from bci_runtime.errors import BciError
 from bci_runtime.session.capture import Capture
 from bci_runtime.session.cue_plan import Step
@@ -33,7 +34,7 @@ class Desk:
         self._stop_owed = False
         self._cue: tuple[int, Step | None] = (0, None)
         self._tried: StateCalibration | None = None
-        self._tuning: tuple[object, dict[str, Any] | None] = (None, None)
+        self._tuning = Tuning()
         self._error: BciError | None = None
         self._verdict = ""
         self._actions: dict[str, Callable[..., None]] = {
@@ -150,6 +151,4 @@ class Desk:
         calibration = self.calibration
         if not isinstance(calibration, StateCalibration):
             return None
-        if self._tuning[0] != (key := (calibration, self._tried)):
-            self._tuning = key, views.tuning(calibration, self._tried or calibration)
-        return self._tuning[1]
+        return self._tuning.view(calibration, self._tried or calibration)

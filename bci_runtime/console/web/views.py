@@ -1,17 +1,13 @@
-"""A session, a search for the current, and a calibration's thresholds, as the pages are sent them."""
+"""A session and a search for the current, as the pages are sent them."""
 
 import math
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from bci_runtime.calibration.common_settings import ScreenSettings
 from bci_runtime.calibration.joints.settings import SIT, WALK
 from bci_runtime.calibration.protocol import BREAK, MOVE
-from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.calibration.state_settings import EVERYDAY, EYES_CLOSED
-from bci_runtime.calibration.threshold_effects import threshold_effects
 from bci_runtime.console.advice import what_to_do
 from bci_runtime.console.web.scope import Scope
 from bci_runtime.decoders.contract import STRIDE_HZ, Decision
@@ -22,7 +18,6 @@ from bci_runtime.session.current_finder import STEP_MA, CurrentFinder
 from bci_runtime.session.signal_check import REMEDIES
 from bci_runtime.session.status import Status
 
-_BINS = 25
 _TONES = {"rest": 1, "everyday": 1, "move": 2, "break": 0}
 _NO_SOUND = "If the participant's screen has no sound, tell them when this ends."
 
@@ -78,18 +73,6 @@ def finder(search: CurrentFinder) -> dict[str, Any]:
         "felt_ma": finding.felt_ma,
         "limit_ma": search.limit_ma,
         "step_ma": STEP_MA,
-    }
-
-
-def tuning(calibration: StateCalibration, tried: StateCalibration) -> dict[str, Any]:
-    """`tried` has the thresholds that are being dragged."""
-    shares = [np.histogram(own, _BINS, (0, 1))[0] / max(1, len(own)) for own in calibration.rest_and_move]
-    effects = threshold_effects(tried)
-    return {
-        **asdict(calibration.thresholds),
-        "rest": shares[0],
-        "move": shares[1],
-        "effects": effects and asdict(effects),
     }
 
 
@@ -149,6 +132,7 @@ def _output(status: Status) -> dict[str, Any]:
         "devices": status.devices,
         "pulses": stimulator.describe() if stimulator else "",
         "gate": _gate(status),
+        "served": _served(status),
         "on_s": status.on_s,
         "most_s": stimulator.max_total_s if stimulator else None,
     }
@@ -158,3 +142,10 @@ def _gate(status: Status) -> str:
     if not status.needs_arming:
         return ""
     return "Gated: on only in move cues." if status.gated else "Ungated: it can come on at any time."
+
+
+def _served(status: Status) -> str:
+    if not (status.move_cues and status.devices):
+        return ""
+    done = "Stimulated" if status.stimulator else "On"
+    return f"{done} in {status.cues_stimulated} of {status.move_cues} move cues so far."

@@ -1,6 +1,6 @@
 // The scrolling charts and the walking figure.
 
-import { $ } from "./dom.js";
+import { $, level } from "./dom.js";
 
 const INK = "#17212b", FAINT = "#56626e", GRID = "#dde2e7", BLUE = "#1558a6", ORANGE = "#b45309", CUED = "#e2f1e8";
 const LEFT = 64, SPAN_S = 30, STRIDES_S = 9;
@@ -63,7 +63,7 @@ export function drawDecoder(decoder) {
   }
   for (const [p, text, side] of [[decoder.move_above, "on above", -9], [decoder.rest_below, "off below", 10]]) {
     line(pen, [[LEFT, y(p)], [width, y(p)]], FAINT, 1.2, [6, 5]);
-    label(pen, `${text} ${p.toFixed(2)}`, LEFT + 6, Math.max(7, y(p) + side), "left");
+    label(pen, `${text} ${level(p)}`, LEFT + 6, Math.max(7, y(p) + side), "left");
   }
   line(pen, past.map((moment) => [x(moment.time), y(moment.p)]), BLUE, 2.5);
   label(pen, "output", LEFT - 8, bottom + 13);

@@ -35,3 +35,5 @@ export function fill(id, data, build) {
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+// A threshold can lie very close to 1.
+export const level = (p) => (p <= 0.9 ? p.toFixed(2) : String(+p.toFixed(4)));

@@ -20,7 +20,7 @@ export function drawLive(live, bad) {
     put("gauge", decoder.gauge);
     const stride = decoder.moves && decoder.stride_hz ? `, ${decoder.stride_hz.toFixed(2)} strides/s` : "";
     const state = decoder.moves ? "MOVE" : decoder.p_move > decoder.move_above ? "held at REST" : "REST";
-    put("state", decoder.p_move == null ? "no decision" : `${decoder.p_move.toFixed(2)}: ${state}${stride}`);
+    put("state", decoder.p_move == null ? "no decision" : `${decoder.p_move.toFixed(decoder.p_move > 0.99 ? 4 : 2)}: ${state}${stride}`);
     drawDecoder(decoder);
   }
   if (live.joints.length) drawJoints(live.joints);
@@ -39,6 +39,8 @@ export function drawOutput(output) {
   put("blocked", output.blocked && output.mode !== "disarmed" ? `${capital(output.blocked)}.` : "");
   put("what-to-do", output.advice || (armed && !output.blocked ? "Press STOP if anything looks wrong." : ""));
   put("devices", [output.devices.join(", ") || "No device", output.pulses].filter(Boolean).join(": "));
+  show("served", output.served);
+  put("served", output.served ?? "");
   put("gate", output.gate ?? "");
   $("arm").disabled = armed;
   $("disarm").disabled = !armed;
