@@ -10,8 +10,9 @@ from bci_runtime.calibration.therapy_scores import Schedule
 from bci_runtime.decoders.smoothing import LOG_ODDS_LIMIT
 from bci_runtime.decoders.thresholds import Thresholds
 
-ON_S_PER_FALSE_START = 3.0
-"""The budget of time on. Without it, a decoder that never switched off would have no false starts."""
+# Time on is bounded too, because a decoder that never switched off would have no false starts. These are
+# shares for each false start a minute. Idle time gets more, since it holds the tails of true movements.
+_TRUE_REST_ON, _IDLE_ON = 0.04, 0.08
 _OFF_AT = (0.55, 0.7, 0.85, 1.0)  # the lower threshold, as a share of the way from rest to the upper one
 _LOWEST_SD = 0.2  # above even odds. A lower threshold would catch no more, since the state is on already.
 _STEP_SD = 0.02
@@ -20,7 +21,7 @@ _SHORTEST_SHARE = 0.1  # of the idle time that the budget needs; the extrapolati
 
 def within_budget(p_move: Array, schedule: Schedule, step_s: float, false_per_min: float) -> Thresholds:
     """`p_move` holds held-out decisions, in order."""
-    log_odds = logit(p_move)
+    log_odds, true_rest = logit(p_move), schedule.true_rest
     # Where rests are too short to leave any idle time, the time between the movements stands in.
     idle = schedule.idle if schedule.idle.any() else schedule.attempt < 0
     if not idle.any():
@@ -35,8 +36,11 @@ def within_budget(p_move: Array, schedule: Schedule, step_s: float, false_per_mi
     def fits(thresholds: Thresholds) -> bool:
         state = thresholds.states(p_move)
         false_starts = np.sum(np.diff(state, prepend=0)[idle] > 0)
-        on_s = state[idle].sum() * step_s
-        return bool(false_starts <= allowed + 1e-9 and on_s <= allowed * ON_S_PER_FALSE_START)
+        return bool(
+            false_starts <= allowed + 1e-9
+            and state[idle].sum() <= _IDLE_ON * false_per_min * idle.sum()
+            and state[true_rest].sum() <= _TRUE_REST_ON * false_per_min * true_rest.sum()
+        )
 
     # From the top down, because a threshold far too low also has few false starts: it never switches off.
     upper, off_at = float(log_odds.max()), _OFF_AT[0]

@@ -28,7 +28,9 @@ def with_calibrated_odds(
     difference = max(move.mean() - rest.mean(), _LEAST_APART * spread)
     apart = min(difference / spread, _MOST_APART)
     gain, fitted = apart**2 / difference, model.classifier
-    scaled = replace(model, classifier=Linear(gain * fitted.weights, np.array(gain * (fitted.bias - middle))))
+    classifier = Linear(gain * fitted.weights, np.array(gain * (fitted.bias - middle)))
+    limit = model.alpha_limit and replace(model.alpha_limit, alpha_cost=gain * model.alpha_limit.alpha_cost)
+    scaled = replace(model, classifier=classifier, alpha_limit=limit)
     low, high = (round(probability(level * np.sqrt(apart)), 3) for level in (_OFF, _ON))
     return scaled, gain * (held_out - middle), Thresholds(low, high)
 

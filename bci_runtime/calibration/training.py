@@ -1,7 +1,8 @@
 """Training models on chosen windows, and cross-validating them by cue."""
 
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,6 +13,7 @@ from bci_runtime.calibration.discriminants import aida, classwise_pca, gaussian_
 from bci_runtime.calibration.examples import Examples
 from bci_runtime.calibration.pool import Earlier, trained_on
 from bci_runtime.calibration.state_settings import ClassifierSettings, Protocol
+from bci_runtime.decoders.alpha_limit import AlphaLimit
 from bci_runtime.decoders.models import GaussianBayes, Linear, Model
 from bci_runtime.dsp.tangent import TangentSpace, fit_whiteners, map_eigenvalues
 from bci_runtime.dsp.whitening import Directions
@@ -44,14 +46,16 @@ def train(
         visits_ago, _, old_states, _ = earlier.labels[old].T
         rows, states = np.arange(len(measures)), np.concatenate([old_states, states])
         weights = np.concatenate([_EARLIER_WEIGHT**visits_ago, weights])
-    mapping = _mapping(protocol, measures[rows[:: -(-len(rows) // _REFERENCE_WINDOWS)]])
-    vectors = _vectors(measures, rows, mapping)
-    classifiers = (
-        {"ridge regression": _ridge(protocol, vectors, states, weights)}
-        if protocol.classifier.kind == "ridge"
-        else _classifiers(protocol.classifier, vectors, states)
-    )
-    return {method: Model(classifier, mapping) for method, classifier in classifiers.items()}
+    mapping = _mapping(protocol, measures[_thinned(rows)])
+    vectors = _in_blocks(mapping.vectors, measures, rows) if mapping else measures[rows]
+    if protocol.classifier.kind != "ridge":
+        classifiers = _classifiers(protocol.classifier, vectors, states)
+        return {method: Model(classifier, mapping) for method, classifier in classifiers.items()}
+    limit = None
+    if mapping:
+        moving = measures[_thinned(rows[states == 1])]
+        limit = AlphaLimit.fitted(moving, mapping.whiteners, protocol.features.bands_hz)
+    return {"ridge regression": Model(_ridge(protocol, vectors, states, weights), mapping, limit)}
 
 
 def held_out_log_odds(
@@ -66,9 +70,8 @@ def held_out_log_odds(
     for held_out in track(folds(examples, allowed, protocol.validation.folds), "Cross-validating", progress):
         models = train(protocol, examples, allowed & examples.apart_from(held_out), earlier)
         for method, model in models.items():
-            vectors = _vectors(examples.measures, np.flatnonzero(held_out), model.mapping)
             log_odds = results.setdefault(method, np.full(len(allowed), np.nan))
-            log_odds[held_out] = model.classifier.log_odds(vectors)
+            log_odds[held_out] = _in_blocks(model.log_odds, examples.measures, np.flatnonzero(held_out))
     return results
 
 
@@ -87,19 +90,21 @@ def _mapping(protocol: Protocol, measures: Array) -> Directions | TangentSpace |
     return Directions.fitted(measures, protocol.features.has_phases(measures.shape[-1]))
 
 
-def _vectors(measures: Array, rows: Array, mapping: Directions | TangentSpace | None) -> Array:
-    if mapping is None:
-        return np.asarray(measures[rows])
-    vectors = np.empty((len(rows), mapping.vectors(measures[:1]).shape[1]))
+def _thinned(rows: Array) -> Array:
+    return rows[:: math.ceil(len(rows) / _REFERENCE_WINDOWS)]
+
+
+def _in_blocks(function: Callable[[Array], Array], measures: Array, rows: Array) -> Array:
+    results = np.empty((len(rows), *function(measures[:1]).shape[1:]))
 
     def fill(start: int) -> None:
         block = slice(start, start + _BLOCK)
-        vectors[block] = mapping.vectors(measures[rows[block]])
+        results[block] = function(measures[rows[block]])
 
     # Windows are independent, so unlike BLAS's own threads these change no result.
     with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as pool:
         list(pool.map(fill, range(0, len(rows), _BLOCK)))
-    return vectors
+    return results
 
 
 def _classifiers(

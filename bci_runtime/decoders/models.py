@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bci_runtime.arrays import Array
+from bci_runtime.decoders.alpha_limit import AlphaLimit
 from bci_runtime.dsp.tangent import TangentSpace
 from bci_runtime.dsp.whitening import Directions
 
@@ -60,12 +61,15 @@ class Model:
     classifier: Linear | GaussianBayes
     mapping: Directions | TangentSpace | None = None
     """Present if the measurements are covariance matrices."""
+    alpha_limit: AlphaLimit | None = None
 
     def log_odds(self, measures: Array) -> Array:
-        return self.classifier.log_odds(self.mapping.vectors(measures) if self.mapping else measures)
+        log_odds = self.classifier.log_odds(self.mapping.vectors(measures) if self.mapping else measures)
+        return log_odds - self.alpha_limit.against_move(measures) if self.alpha_limit else log_odds
 
     def arrays(self) -> dict[str, Array]:
-        return vars(self.classifier) | (vars(self.mapping) if self.mapping else {})
+        parts = filter(None, [self.classifier, self.mapping, self.alpha_limit])
+        return {name: array for part in parts for name, array in vars(part).items()}
 
     @staticmethod
     def from_arrays(arrays: Mapping[str, Array]) -> "Model":
@@ -76,4 +80,5 @@ class Model:
             mapping = Directions(own.pop("whiteners"), own.pop("centres"), kept_power)
         elif "whiteners" in own:
             mapping = TangentSpace(own.pop("whiteners"))
-        return Model(Linear(**own) if "weights" in own else GaussianBayes(**own), mapping)
+        limit = AlphaLimit(own.pop("alpha_gauge"), own.pop("alpha_cost")) if "alpha_gauge" in own else None
+        return Model(Linear(**own) if "weights" in own else GaussianBayes(**own), mapping, limit)
