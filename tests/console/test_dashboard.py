@@ -57,6 +57,18 @@ def test_everything_the_operator_needs_is_shown_in_words(width):
     assert [text for text in wanted if text not in screen] == []
 
 
+def test_a_rest_of_random_length_has_no_countdown():
+    screen = drawn(replace(STATUS, step=Step("rest", 4, "RELAX", "cue 3 of 53", foreseeable=False)))
+    assert "cue 3 of 53" in screen
+    assert "left" not in screen
+
+
+def test_the_gate_and_thresholds_close_to_one_are_shown():
+    status = replace(STATUS, robot=True, thresholds=Thresholds(0.9, 0.9973))
+    assert all(text in drawn(status) for text in ("ungated", "move above 0.9973"))
+    assert "only in move cues" in drawn(replace(status, gated=True))
+
+
 def test_an_output_that_is_held_off_says_why():
     screen = drawn(replace(STATUS, on=False, blocked="the data is stale", silent=True))
     assert "off (the data is stale)" in screen

@@ -16,6 +16,7 @@ from bci_runtime.reports.page import Block, Table, Text
 from bci_runtime.reports.verdicts import counted, duration
 
 _ARROWS = {HIGHER: "↑ ", LOWER: "↓ "}
+_WIDE_COLUMNS = 4  # of which a page has room for
 _MEDIANS = "Medians. An arrow marks a week that is clearly higher or lower than week 1."
 _NO_RHYTHMS = (
     "ERD needs EEG or ECoG with marked rest and movement, and without stimulation, whose artifact would "
@@ -175,5 +176,6 @@ def _by_week(
         start = course.first_day + timedelta(weeks=number - 1)
         rows.append([f"Week {number}, from {day_in_words(start)}", *cells(number)])
         before = number
-    wrapped = ["", *(textwrap.fill(header, 17) for header in headers)]
+    width = 17 if len(headers) <= _WIDE_COLUMNS else 10
+    wrapped = ["", *(textwrap.fill(header, width, break_long_words=False) for header in headers)]
     return Table(wrapped, rows, range(1, len(wrapped)), caption)
