@@ -52,16 +52,19 @@ def sending(stream: Stream = STREAM, after_s: float = 0.0) -> Iterator[str]:
     sample is stamped just before the push."""
     name, done, chunk = uuid4().hex, threading.Event(), round(CHUNK_S * stream.rate_hz)
     outlet = open_outlet(replace(stream, name=name, source_id=name))
-    noise = np.random.default_rng(1).normal(0, 20, (100, chunk, len(stream.channels))).astype(np.float32)
+    # The guard would take repeated noise for a fault. Two rounds of it add up to no repeat for 250 s.
+    rng, shape = np.random.default_rng(1), (chunk, len(stream.channels))
+    one, other = (rng.normal(0, 20 / np.sqrt(2), (count, *shape)).astype(np.float32) for count in (100, 101))
 
     def send() -> None:
         while not outlet.wait_for_consumers(0.1) and not done.is_set():
             pass
         done.wait(after_s)
-        start, sent = clock.now(), 0
+        start, sent, noise = clock.now(), 0, one[0] + other[0]
         while not done.wait(max(0.0, start + (sent + 1) * chunk / stream.rate_hz - clock.now())):
-            outlet.push_chunk(noise[sent % len(noise)], clock.now())
+            outlet.push_chunk(noise, clock.now())
             sent += 1
+            noise = one[sent % len(one)] + other[sent % len(other)]
 
     (sender := threading.Thread(target=send)).start()
     try:

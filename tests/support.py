@@ -19,6 +19,7 @@ from filelock import FileLock
 
 from bci_runtime.output.contract import Command
 from bci_runtime.plugins import load_plugin
+from bci_runtime.simulation.participant import CHANNELS, Participant, ParticipantSettings
 
 ROOT = Path(__file__).parent.parent
 BCI = [sys.executable, "-m", "bci_runtime"]
@@ -98,14 +99,20 @@ def outlet(name, labels=PORTABLE, rate_hz=250, kind="EEG", unit="microvolts", so
 
 
 class Amplifier:
-    """Live noise. `mode` is good, silent, nan, flat, clipped, noisy or half; `lag_s` ages the stamps."""
+    """A simulated `person` at rest, live; or noise, under labels that no person has. A `scale` of 10 is true.
 
-    def __init__(self, name=None, labels=PORTABLE, rate_hz=250, scale=10.0, **described):
+    `mode` is good, silent, nan, flat, clipped, noisy, blinking or half; `lag_s` ages the stamps.
+    """
+
+    def __init__(self, name=None, labels=PORTABLE, rate_hz=250, scale=10.0, person=None, **described):
+        if not person and set(labels) <= set(CHANNELS) and rate_hz == 250:
+            person = Participant(ParticipantSettings(seed=1))
+        self._person, self._labels = person, labels
         self.name = name or unique()
         self.source = f"lsl:{self.name}"
         self.mode, self.lag_s, self.sent = "good", 0.0, []
         self._outlet = outlet(self.name, labels, rate_hz, **described)
-        self._shape, self._scale = (rate_hz // 25, len(labels)), scale
+        self._shape, self.scale = (rate_hz // 25, len(labels)), scale
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._send, daemon=True)
 
@@ -118,10 +125,18 @@ class Amplifier:
         self._thread.join()
         del self._outlet
 
+    def _next(self, rng):
+        if not self._person:
+            return rng.standard_normal(self._shape)
+        columns = [self._person.stream.channels.index(label) for label in self._labels]
+        return self._person.generate(self._shape[0])[:, columns] / 10
+
     def _send(self):
         rng, begun, count = np.random.default_rng(0), pylsl.local_clock(), 0
         while not self._stop.wait(max(0, begun + (count := count + 1) / 25 - pylsl.local_clock())):
-            chunk, mode = rng.normal(0, self._scale, self._shape).astype(np.float32), self.mode
+            chunk, mode = (self.scale * self._next(rng)).astype(np.float32), self.mode
+            if mode == "blinking":
+                chunk[:, 1] += 900 * np.sin(np.pi * (count + np.arange(len(chunk)) / len(chunk)) / 12) ** 2
             if mode in ("nan", "flat"):
                 chunk[:, 1] = np.nan if mode == "nan" else 187_500
             if mode == "noisy":

@@ -15,6 +15,7 @@ from bci_runtime.calibration.base import CALIBRATION_FORMAT, MANIFEST, BaseCalib
 from bci_runtime.calibration.ecog.calibrations import ForceCalibration, WalkCalibration
 from bci_runtime.calibration.joints.calibration import JointCalibration
 from bci_runtime.calibration.joints.settings import JointProtocol
+from bci_runtime.calibration.profiles import profile_from
 from bci_runtime.calibration.protocol import Protocol, protocol_type
 from bci_runtime.calibration.recipe import RECIPE, Recipe
 from bci_runtime.calibration.state_calibration import Calibration
@@ -107,6 +108,7 @@ def _build(manifest: dict[str, Any], arrays: dict[str, Array]) -> AnyCalibration
         "protocol": protocol,
         "rate_hz": rate_hz,
         "rms_uv": arrays["rms_uv"],
+        "profile": profile_from(under("profile/", arrays)),
         "recordings": tuple(Origin(**origin) for origin in manifest["recordings"]),
         "notes": tuple(manifest["notes"]),
         "cleaning": Cleaning(
@@ -128,4 +130,8 @@ def _checked(calibration: AnyCalibration) -> AnyCalibration:
     calibration.describe()
     if calibration.rms_uv.shape != (len(calibration.channels),):
         raise ValueError("its amplitudes do not match its channels")
+    if calibration.profile and (guard := calibration.guard()):
+        guard.take(
+            np.random.default_rng(0).normal(size=(round(calibration.rate_hz), len(calibration.rms_uv)))
+        )
     return calibration

@@ -17,19 +17,23 @@ from bci_runtime.arrays import Array
 from bci_runtime.calibration.common_settings import CommonSettings
 from bci_runtime.calibration.ecog.scores import ForceValidation
 from bci_runtime.calibration.joints.scores import JointValidation
+from bci_runtime.calibration.profiles import Profile, Unseen, fit_profile, make_guard
 from bci_runtime.calibration.recipe import RECIPE, Recipe
 from bci_runtime.calibration.signals import usual_rms_uv
 from bci_runtime.calibration.triggers.scores import DetectionValidation
 from bci_runtime.calibration.verdict import Validation
 from bci_runtime.dsp.cleaning import Cleaning
+from bci_runtime.dsp.guard.watch import Guard
+from bci_runtime.dsp.quality import body_kind
 from bci_runtime.dsp.rate_conversion import USABLE, same_rate
+from bci_runtime.dsp.resampling import Input
 from bci_runtime.errors import InputError, listing
 from bci_runtime.files import PathLike, write_whole
 from bci_runtime.jsontext import to_json
 from bci_runtime.recordings.channels import bind_channels, present
 from bci_runtime.recordings.model import Signal, Stream
 
-CALIBRATION_FORMAT = 2
+CALIBRATION_FORMAT = 3
 MANIFEST = "calibration.json"
 
 
@@ -39,12 +43,15 @@ class Origin:
     sha256: str
 
 
-def about_signals(cleaning: Cleaning, signals: Sequence[Signal], muscles: bool = False) -> dict[str, Any]:
+def about_signals(
+    cleaning: Cleaning, signals: Sequence[Signal], kind: Input = "eeg", unseen: Unseen | None = None
+) -> dict[str, Any]:
     """The fields of a new calibration that come from the signals that it was trained on."""
     return {
         "cleaning": cleaning,
         "rate_hz": signals[0].stream.rate_hz,
-        "rms_uv": usual_rms_uv(cleaning.inputs, signals, loud=muscles),
+        "rms_uv": usual_rms_uv(cleaning.inputs, signals, loud=kind != "eeg"),
+        "profile": fit_profile(cleaning.inputs, signals, kind, unseen or {}),
         "signal_kind": signals[0].stream.kind,
         "simulated": any(signal.stream.simulated for signal in signals),
         "created": datetime.now().astimezone().isoformat(timespec="seconds"),
@@ -74,6 +81,10 @@ class BaseCalibration(ABC):
     recordings: tuple[Origin, ...]
     notes: tuple[str, ...]
     recipe: Recipe = field(default_factory=Recipe)
+    profile: Profile | None = None
+    """What the guard compares a signal with. Formats 1 and 2 have none."""
+    guarded: bool = True
+    """False only to decode a session again that ran before there was a guard. It is not stored."""
 
     @property
     def accepted(self) -> bool:
@@ -92,6 +103,34 @@ class BaseCalibration(ABC):
     @property
     def body_signal(self) -> str:
         return self.protocol.body_signal
+
+    @property
+    def taken_for(self) -> str:
+        """`EEG`, `ECoG` or `EMG`, whatever type a stream gives itself."""
+        return self.body_signal or body_kind(self.signal_kind) or "EEG"
+
+    @property
+    def input_kind(self) -> Input:
+        """ECoG counts as `eeg`."""
+        return "emg" if self.body_signal == "EMG" else "eeg"
+
+    def guard(self, rate_hz: float | None = None) -> Guard | None:
+        """A fresh one, for chunks of its own channels at this rate."""
+        if not self.guarded:
+            return None
+        rates_hz = self.source_hz(rate_hz), self.rate_hz
+        return make_guard(
+            self._guards_profile, self.rms_uv, self.channels, self.input_kind, rates_hz, self._recentres
+        )
+
+    @property
+    def _guards_profile(self) -> Profile | None:
+        return self.profile
+
+    @property
+    def _recentres(self) -> bool:
+        """Whether its decoder follows a signal that drifts."""
+        return False
 
     @classmethod
     @abstractmethod
@@ -182,6 +221,8 @@ class BaseCalibration(ABC):
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         arrays = {"rms_uv": self.rms_uv, **self.own_arrays()}
         arrays |= {f"cleaning/{name}": array for name, array in self.cleaning.arrays.items()}
+        if self.profile:
+            arrays |= {f"profile/{name}": array for name, array in vars(self.profile).items()}
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
             # `open` leaves the time of writing out, so that one calibration always gives the same bytes.

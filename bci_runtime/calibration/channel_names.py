@@ -3,14 +3,32 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 
+from bci_runtime.dsp.quality import body_kind
 from bci_runtime.recordings.channels import channel_key, present
+from bci_runtime.recordings.model import Stream
+from bci_runtime.recordings.units import MICROVOLTS
 
 MUSCLE = re.compile(r"EMG|^([LR][ _-]?)?(TA|TIB\w*)([ _-]?[LR])?$", re.IGNORECASE)
 FORCE = re.compile(r"FORCE|GRIP|LOAD|^MOV", re.IGNORECASE)
 _ROWS = ("AF", "F", "FC", "C", "CP", "P", "PO")
 _PLACED = re.compile(rf"({'|'.join(_ROWS)})(Z|[1-6])")
+_ELECTRODE = re.compile(r"(FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O)(Z|[1-9]|10)")
 _NEAR = 1.5  # steps of the 10-10 system
+
+
+def channel_kinds(stream: Stream) -> list[str]:
+    """Whose limits each channel is held to, by the stream's type or else by its own name and unit."""
+    if kind := body_kind(stream.kind):
+        return [kind] * len(stream.channels)
+    kinds = []
+    for name, unit in zip_longest(stream.channels, stream.units):
+        if _ELECTRODE.fullmatch(channel_key(name)) or name.upper().startswith("EEG"):
+            kinds.append("EEG")
+        else:  # a muscle's are the widest
+            kinds.append("EMG" if MUSCLE.search(name) or unit == MICROVOLTS else "")
+    return kinds
 
 
 def stand_ins(wanted: Sequence[str], available: Sequence[str]) -> dict[str, list[str]]:

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from bci_runtime.calibration.base import BaseCalibration, Origin, under
 from bci_runtime.calibration.budget import within_budget
 from bci_runtime.calibration.common_settings import CommonSettings
 from bci_runtime.calibration.pool import Pool, trained_on
+from bci_runtime.calibration.profiles import Profile, profile_of_windows
 from bci_runtime.calibration.state_settings import Protocol, StateProtocol
 from bci_runtime.calibration.therapy_scores import Schedule, therapy_scores
 from bci_runtime.calibration.verdict import Validation
@@ -37,11 +39,6 @@ class StateCalibration(BaseCalibration):
     def values(self) -> tuple[str, ...]:
         """What each decision has besides its state and P(move)."""
         return ()
-
-    @property
-    def heeds_stimulation(self) -> bool:
-        """Whether its decoder must be told when there is any."""
-        return self.protocol.bridge_s > 0
 
     @abstractmethod
     def decoder(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> StateDecoder:
@@ -87,6 +84,7 @@ class StateCalibration(BaseCalibration):
             self.cleaning,
             self.rms_uv,
             self.source_hz(rate_hz),
+            self.guard(rate_hz),
         )
         return Intake(front_end, self.columns(channels, "The signal"), len(channels))
 
@@ -116,10 +114,19 @@ class Calibration(StateCalibration):
             self._intake(channels, rate_hz), self.thresholds, self.model, self.protocol.smoothing, adaptation
         )
 
+    @cached_property
+    def _guards_profile(self) -> Profile | None:
+        """Format 2 kept none, but its training windows are as good if nothing was done to the samples."""
+        protocol, pool = self.protocol, self.pool
+        untouched = not (protocol.artifacts.active or protocol.stages or protocol.mains_hz)
+        if self.profile or not (pool and untouched and protocol.features.kind == "covariance"):
+            return self.profile
+        windows = pool.unpacked(len(self.channels)).measures
+        return profile_of_windows(windows, protocol.features, self.rate_hz)
+
     @property
-    def heeds_stimulation(self) -> bool:
-        learns = self.protocol.adaptation.enabled or self.protocol.smoothing.drift_memory > 0
-        return learns or super().heeds_stimulation
+    def _recentres(self) -> bool:
+        return self.protocol.adaptation.enabled
 
     def with_thresholds(self, rest_below: float, move_above: float) -> Self:
         """Its verdict tells what these would have done on the held-out decisions."""

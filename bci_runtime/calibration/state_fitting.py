@@ -1,5 +1,7 @@
 """Fitting a move-or-rest decoder on examples."""
 
+from typing import Any
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -64,11 +66,16 @@ def fit_examples(
         subject=subject,
         recordings=origins,
         notes=examples.notes,
-        **about_signals(
-            examples.cleaning, [examples.signals[i] for i in np.unique(examples.recording[allowed])]
-        ),
+        **_about_allowed(examples, allowed),
     )
     return calibration.with_thresholds(thresholds.rest_below, thresholds.move_above)
+
+
+def _about_allowed(examples: Examples, allowed: Array) -> dict[str, Any]:
+    used = np.unique(examples.recording[allowed])
+    held_out = (examples.end[~allowed & (examples.recording == number)] for number in used)
+    unseen = {i: (ends[0] - examples.window, ends[-1]) for i, ends in enumerate(held_out) if len(ends)}
+    return about_signals(examples.cleaning, [examples.signals[number] for number in used], unseen=unseen)
 
 
 def check_classes(protocol: Protocol, examples: Examples, allowed: Array) -> None:

@@ -54,7 +54,10 @@ def recording_notes(calibration: BaseCalibration, signal: Signal) -> list[str]:
     stream, length = signal.stream, min(len(signal.samples), round(_STRETCH_S * signal.stream.rate_hz))
     columns = calibration.columns(stream.channels, "The signal")
     starts = np.unique(np.linspace(0, len(signal.samples) - length, _STRETCHES).astype(int))
-    seen = [assess(signal.samples[at : at + length, columns], stream.rate_hz, stream.kind) for at in starts]
+    seen = [
+        assess(signal.samples[at : at + length, columns], stream.rate_hz, calibration.taken_for)
+        for at in starts
+    ]
     lifeless = ("not finite",) if calibration.body_signal == "EMG" else ("not finite", "flat", "railed")
     dead = {}
     for name, own in zip(calibration.channels, zip(*seen, strict=True), strict=True):

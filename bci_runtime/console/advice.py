@@ -1,8 +1,9 @@
 """What to do when the output is off, by the supervisor's or the session's reason."""
 
+from bci_runtime.dsp.guard.watch import REMEDY, UNLIKE
 from bci_runtime.output import supervisor
 from bci_runtime.output.supervisor import Mode
-from bci_runtime.session.interlock import WRONG_RATE
+from bci_runtime.session.interlock import LOOKING, WRONG_RATE
 
 _ADVICE = {
     supervisor.EMERGENCY: "Check on the participant. Arm again only when both of you are ready.",
@@ -17,7 +18,9 @@ _ADVICE = {
     supervisor.NO_CUE: "It stays off until then.",
     supervisor.SPENT: "This is the limit in the device file. End the run.",
     supervisor.NOT_ARMED: "Tell the participant what will happen, then arm.",
+    LOOKING: "Bursts have come so close together that noise would go unseen. This takes a moment.",
     WRONG_RATE: "Check the amplifier's rate setting and its radio link.",
+    UNLIKE: REMEDY,
     "the signal is bad": "Press those electrodes on or add gel, and ask the participant to relax.",
     "the decoded angles": "Check the electrodes and the amplifier's gain.",
 }

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Protocol
 
 import numpy as np
 
 from bci_runtime.arrays import Array
+from bci_runtime.dsp.guard.watch import Doubt
 from bci_runtime.errors import InputError
 
 LEVEL, SWING, STRIDE_HZ = "level", "swing", "stride_hz"
@@ -28,6 +29,8 @@ class Decision:
     state: State
     p_move: float
     """NaN, with the state REST, while the signal cannot be trusted."""
+    doubt: Doubt | None = field(default=None, kw_only=True)
+    """Why, if it is because the signal is unlike the calibration's."""
 
     @property
     def row(self) -> tuple[float, ...]:
@@ -53,6 +56,7 @@ class Pose:
     sample: int
     values: dict[str, float]
     """By target: angles in degrees, positions in their own unit. NaN while the signal cannot be trusted."""
+    doubt: Doubt | None = field(default=None, kw_only=True)
 
     @property
     def row(self) -> tuple[float, ...]:
@@ -70,7 +74,7 @@ class Decoder(Protocol):
 
     @property
     def trusted(self) -> bool:
-        """Whether the newest samples are fit to decide on."""
+        """Whether the newest samples are finite, not flat, and past the settling. See also `doubt`."""
 
     def process(self, chunk: Array) -> Sequence[Decision | Pose]:
         """The decisions that fall in this chunk of (samples, channels), in microvolts."""

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
 from bci_runtime.arrays import Array
 from bci_runtime.decoders.contract import Pose, pick_columns
 from bci_runtime.decoders.joint_models import Estimator, Head, JointModel
+from bci_runtime.dsp.guard.watch import Guard
 from bci_runtime.dsp.resampling import Resampler
 from bci_runtime.dsp.slow_waves import Lagger, Projection, SlowWaves
 
@@ -33,9 +35,12 @@ class Observer:
         )
         self._columns, self._width = np.array(columns), width
 
+    def picked(self, chunk: Array) -> Array:
+        return pick_columns(chunk, self._columns, self._width)
+
     def process(self, chunk: Array) -> tuple[Array, Array]:
         """A row of components for every 10 ms, and the count of samples at each."""
-        chunk = pick_columns(chunk, self._columns, self._width)
+        chunk = self.picked(chunk)
         parts = [self._observe(chunk[start : start + _BLOCK]) for start in range(0, len(chunk) or 1, _BLOCK)]
         components, ends = zip(*parts, strict=True)
         return np.concatenate(components), np.concatenate(ends)
@@ -47,11 +52,17 @@ class Observer:
 
 class JointDecoder:
     def __init__(
-        self, observer: Observer, model: JointModel, targets: Sequence[str], step: float, settling: float
+        self,
+        observer: Observer,
+        model: JointModel,
+        targets: Sequence[str],
+        step: float,
+        settling: float,
+        guard: Guard | None = None,
     ) -> None:
-        """Both are in samples, and need not be whole. No decision comes before `settling`."""
+        """`step` and `settling` are in samples, and need not be whole. No decision precedes `settling`."""
         self._observer, self._scale, self._targets, self._step = observer, model.scale, targets, step
-        self._estimator = Estimator(model.head)
+        self._estimator, self._guard = Estimator(model.head), guard
         self._newest = np.full((1, len(targets)), np.nan)
         self._seq = math.ceil(settling / step) or 1
 
@@ -67,11 +78,18 @@ class JointDecoder:
         components, ends = self._observer.process(chunk)
         estimates = self._scale.restored(self._estimator.run(components), len(self._targets))
         estimates = np.concatenate([self._newest, estimates])
-        self._newest, poses = estimates[-1:], []
+        self._newest, first, dues, poses = estimates[-1:], self._seq, [], []
         while (due := round(self._seq * self._step)) <= self.sample:
-            values = estimates[ends.searchsorted(due, "right")].tolist()
-            poses.append(Pose(self._seq, due, dict(zip(self._targets, values, strict=True))))
+            dues.append(due)
             self._seq += 1
+        doubts = self._guard.doubts_at(self._observer.picked(chunk), dues) if self._guard else []
+        for seq, (due, doubt) in enumerate(zip_longest(dues, doubts), first):
+            values = (
+                [math.nan] * len(self._targets)
+                if doubt
+                else estimates[ends.searchsorted(due, "right")].tolist()
+            )
+            poses.append(Pose(seq, due, dict(zip(self._targets, values, strict=True)), doubt=doubt))
         return poses
 
     def swap(self, head: Head) -> None:
@@ -80,6 +98,8 @@ class JointDecoder:
 
     def restart(self, at_sample: int | None = None) -> None:
         self._observer.resampler.restart(at_sample)
+        if self._guard:
+            self._guard.restart(self.sample)
         self._newest = np.full_like(self._newest, np.nan)
         while round(self._seq * self._step) <= self.sample:
             self._seq += 1

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class StateDecoder(ABC):
 
     def process(self, chunk: Array) -> list[Decision]:
         ticks = self._front_end.process(pick_columns(chunk, self._columns, self._width))
-        return [self._decide(tick) for tick in ticks]
+        return [self._decide_or_abstain(tick) for tick in ticks]
 
     def hold(self) -> None:
         """Keep the state, whatever P(move) does, until `release`."""
@@ -61,14 +61,25 @@ class StateDecoder(ABC):
 
     def stimulated(self, until_sample: float) -> None:
         self._front_end.stimulated_until = until_sample
+        if self._front_end.guard:
+            self._front_end.guard.stimulated_until = until_sample
 
     def suppress(self, suppression: Suppression | None) -> None:
-        self._front_end.suppression = suppression
+        """Until it is told when it is `stimulated`, the guard then allows for the artifact all the time."""
+        self._front_end.suppression, guard = suppression, self._front_end.guard
+        if suppression and guard and guard.stimulated_until == -math.inf:
+            guard.stimulated_until = math.inf
 
     def restart(self, at_sample: int | None = None) -> None:
         self._front_end.restart(at_sample)
         self._forget()
         self._state = State.REST
+
+    def _decide_or_abstain(self, tick: Tick) -> Decision:
+        guard = self._front_end.guard
+        if guard and guard.doubt:
+            return replace(self._decide(tick._replace(measure=None)), doubt=guard.doubt)
+        return self._decide(tick)
 
     @abstractmethod
     def _decide(self, tick: Tick) -> Decision: ...

@@ -15,6 +15,7 @@ from bci_runtime.dsp.bridging import Bridge
 from bci_runtime.dsp.cleaning import Cleaner, Cleaning
 from bci_runtime.dsp.features import Features, FeatureSettings
 from bci_runtime.dsp.filters import Filter, FilterSettings
+from bci_runtime.dsp.guard.watch import Guard
 from bci_runtime.dsp.rate_conversion import RateConverter
 from bci_runtime.dsp.suppression import Suppression
 from bci_runtime.errors import InputError
@@ -76,10 +77,12 @@ class FrontEnd:
         cleaning: Cleaning | None = None,
         rms_uv: Array | None = None,
         source_hz: float | None = None,
+        guard: Guard | None = None,
     ) -> None:
         """Bridging knows a jump by each channel's usual `rms_uv`.
 
         Samples come, and are counted, at `source_hz`. They are converted ahead of the first filter.
+        The `guard` is shown them once losses are bridged.
         """
         source_hz = source_hz or rate_hz
         self.window = round(settings.window_s * rate_hz)
@@ -120,6 +123,7 @@ class FrontEnd:
         self._early: tuple[int, Array | None] = (-1, None)
         """Where in the buffer the window was expected to end, and the sums of those others."""
         self.suppression: Suppression | None = None
+        self.guard = guard
         self.blank_until = -math.inf
         """Samples before this one reach no filter."""
         self.stimulated_until = -math.inf
@@ -143,6 +147,8 @@ class FrontEnd:
             self.sample = at_sample
             while self._due() <= at_sample:
                 self._seq += 1
+        if self.guard:
+            self.guard.restart(self.sample)
 
     def process(self, chunk: Array) -> Iterator[Tick]:
         done = 0
@@ -172,6 +178,8 @@ class FrontEnd:
             piece = np.concatenate(
                 [self._bridge.process(piece[:during], True), self._bridge.process(piece[during:])]
             )
+        if self.guard:
+            self.guard.take(piece)
         bad, end = self._bad.find(piece), self.sample + len(piece)
         if len(bad):
             self._good = 0

@@ -6,18 +6,25 @@ import numpy as np
 
 from bci_runtime.arrays import Array
 
-GOOD = "good"
+GOOD, FAINT = "good", "too faint"
 _RAIL_UV = 100_000.0  # no electrode rests there: a converter is at the end of its range
 _NOISY_UV = {"EEG": 150.0, "ECOG": 1000.0, "EMG": 2000.0}
+_FAINT_UV = {"EEG": 0.02, "ECOG": 0.02, "EMG": 0.001}  # below any amplifier's own noise
+_BODY_KINDS = {"EEG": "EEG", "ECOG": "ECoG", "IEEG": "ECoG", "SEEG": "ECoG", "EMG": "EMG"}
 
 
 @dataclass(frozen=True)
 class Quality:
     verdict: str
-    """`good`, `not finite`, `flat`, `railed`, `noisy` or `mains hum`."""
+    """`good`, `not finite`, `flat`, `railed`, `too faint`, `noisy` or `mains hum`."""
     rms_uv: float
     """Above 1 Hz, without mains."""
     mains_uv: float
+
+
+def body_kind(stream_kind: str) -> str:
+    """`EEG`, `ECoG` or `EMG`, or nothing if a stream's type does not say."""
+    return _BODY_KINDS.get(stream_kind.upper(), "")
 
 
 def assess(samples: Array, rate_hz: float, kind: str, usual_uv: float = 0.0) -> list[Quality]:
@@ -32,10 +39,11 @@ def assess(samples: Array, rate_hz: float, kind: str, usual_uv: float = 0.0) -> 
             ~finite,
             (np.ptp(values, axis=0) == 0) & ~((np.abs(values[0]) >= _RAIL_UV) & np.isfinite(noisy_uv)),
             (at_limit > 0.2) & np.isfinite(noisy_uv),
+            rms_uv < _FAINT_UV.get(kind.upper(), 0.0),
             rms_uv > noisy_uv,
             (mains_uv > 20) & (mains_uv > 2 * rms_uv),
         ],
-        ["not finite", "flat", "railed", "noisy", "mains hum"],
+        ["not finite", "flat", "railed", FAINT, "noisy", "mains hum"],
         GOOD,
     )
     return [Quality(str(v), float(r), float(m)) for v, r, m in zip(verdicts, rms_uv, mains_uv, strict=True)]

@@ -16,6 +16,10 @@ _ABOVE_MOTION = FilterSettings(kind="highpass", low_hz=20, order=4)
 _SILENT_MUSCLE_S = 5.0  # an envelope may rest at exactly zero
 
 
+def longest_flat_s(kind: Input) -> float:
+    return _SILENT_MUSCLE_S if kind == "envelopes" else FLAT_S
+
+
 class Resampler:
     """Row k, counted from 1, comes out with sample `round(k * rate_hz / 100)`.
 
@@ -28,7 +32,7 @@ class Resampler:
         """Raw EMG above `top_hz` is left out."""
         self.sample = 0
         self._ratio, self._rows, self._is_emg = rate_hz / ROWS_HZ, 0, kind != "eeg"
-        self._bad = BadRows(channels, rate_hz, _SILENT_MUSCLE_S if kind == "envelopes" else FLAT_S)
+        self._bad = BadRows(channels, rate_hz, longest_flat_s(kind))
         below = [FilterSettings(kind="lowpass", high_hz=top_hz, order=8)] if top_hz else []
         self._before_rectifying = Filter([_ABOVE_MOTION, *below], rate_hz) if kind == "emg" else None
         self._anti_alias = Filter(_ANTI_ALIAS, rate_hz) if rate_hz > ROWS_HZ else None

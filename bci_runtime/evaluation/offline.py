@@ -7,6 +7,7 @@ from bci_runtime.calibration.archive import AnyCalibration, JointCalibration, as
 from bci_runtime.calibration.protocol import check_suits
 from bci_runtime.calibration.state_calibration import StateCalibration
 from bci_runtime.calibration.suitability import recording_notes
+from bci_runtime.decoders.abstentions import Abstentions
 from bci_runtime.decoders.contract import Decision
 from bci_runtime.dsp.front_end import segments
 from bci_runtime.evaluation.measured import with_scores
@@ -30,13 +31,17 @@ def decode(
     signals = [recording.signal(stream)] if stream else [s for s in recording.signals if len(s.samples)]
     signal = (signals or [recording.signal()])[calibration.choose_stream([s.stream for s in signals])]
     trace: Trace | JointTrace
+    abstentions = Abstentions()
     if isinstance(calibration, JointCalibration):
-        trace = decode_joints(calibration, recording, signal, targets, progress)
+        trace = decode_joints(calibration, recording, signal, targets, abstentions, progress)
     else:
         check_suits(calibration.protocol, ["targets"] * bool(targets))
-        trace = Trace.of(decide(calibration, signal, 0, len(signal.samples), progress), signal)
+        decisions = decide(calibration, signal, 0, len(signal.samples), progress)
+        trace = Trace.of(abstentions.counting(decisions), signal)
         trace = with_scores(trace, calibration, recording, signal, targets)
-    return replace(trace, notes=(*recording_notes(calibration, signal), *trace.notes))
+    return replace(
+        trace, notes=(*recording_notes(calibration, signal), *abstentions.notes(signal), *trace.notes)
+    )
 
 
 def decide(

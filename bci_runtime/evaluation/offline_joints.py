@@ -11,6 +11,7 @@ from bci_runtime.calibration.joints.adaptation import Adapter
 from bci_runtime.calibration.joints.alignment import Measured, find_joints
 from bci_runtime.calibration.joints.calibration import JointCalibration
 from bci_runtime.calibration.joints.scores import JointScores, score_joints
+from bci_runtime.decoders.abstentions import Abstentions
 from bci_runtime.decoders.joint_models import head_from
 from bci_runtime.decoders.log import DecisionLog
 from bci_runtime.dsp.front_end import segments
@@ -40,6 +41,7 @@ def decode_joints(
     recording: Recording,
     signal: Signal,
     given: Recording | PathLike | None,
+    abstentions: Abstentions,
     progress: Progress | None,
 ) -> JointTrace:
     measured = targets = None
@@ -51,7 +53,7 @@ def decode_joints(
         if given is not None or adapting:
             raise
         notes = [f"Not scored. {error.cause}"] * (len(recording.signals) > 1)
-    poses, refits = _decide(calibration, signal, measured if adapting else None, progress)
+    poses, refits = _decide(calibration, signal, measured if adapting else None, abstentions, progress)
     rows = poses.rows().reshape(-1, 2 + len(calibration.targets))
     sample, decoded = rows[:, 1].astype(int), rows[:, 2:]
     return JointTrace(
@@ -73,7 +75,11 @@ def score_decoded(calibration: JointCalibration, decoded: Array, measured: Array
 
 
 def _decide(
-    calibration: JointCalibration, signal: Signal, adapt_to: Measured | None, progress: Progress | None
+    calibration: JointCalibration,
+    signal: Signal,
+    adapt_to: Measured | None,
+    abstentions: Abstentions,
+    progress: Progress | None,
 ) -> tuple[DecisionLog, list[dict[str, Any]]]:
     """A refit takes effect at once here. Live, it does so when it is ready."""
     decoder = calibration.decoder(signal.stream.channels, signal.stream.rate_hz)
@@ -87,6 +93,7 @@ def _decide(
                 reader.restart()
         for pose in decoder.process(signal.samples[start:end]):
             poses.add(pose)
+            abstentions.add(pose)
         if adapter and adapt_to:
             adapter.add_signal(signal.samples[start:end], signal.times_s[start:end])
             known = int(np.searchsorted(adapt_to.times_s, signal.times_s[end - 1], "right"))

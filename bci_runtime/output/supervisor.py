@@ -115,7 +115,7 @@ class Supervisor:
         self._doubts = {"decision": WAITING} if step_s else {}
         self._due = {NO_RECORDER: -math.inf} if dose else {}
         self._wanted = False
-        self._hold = self._fault = ""
+        self._hold = self._fault = self._withheld = ""
         self._burst = _Burst(0.0, 0.0, 0.0, manual=False)
         self._rested_at = self._faulted_at = -math.inf
         self._cut_offs = 0
@@ -135,6 +135,7 @@ class Supervisor:
         A `blind` decoder's state is forced, during and after a fixed burst, and says nothing of the person.
         """
         self.verdict(now)
+        self._withheld = ""
         self._graded_from = (self._graded(now), now)
         self._asked = 1 - (1 - self._dose.min_level) * (1 - (min(share, 1.0) if share > 0 else 0.0))
         self._doubts["decision"] = self._judge(math.isfinite(p_move), timestamp, now)
@@ -147,6 +148,13 @@ class Supervisor:
             self._forget_bursts()
         elif now > self._rest_due:
             self._runs_away_at = min(self._runs_away_at, now + _LET_GO_S)
+
+    def abstain(self, reason: str, lasting: bool, timestamp: float, now: float) -> None:
+        """In place of a decision. The output is off until the next. Only what is `lasting` is a fault."""
+        self.verdict(now)
+        self._withheld, self._moved = reason, False
+        self._doubts["decision"] = self._judge(True, timestamp, now) or (reason if lasting else "")
+        self._due[STALE] = now + self.ttl_s
 
     def signal(self, trusted: bool, timestamp: float, now: float) -> None:
         """The decoder has taken samples up to `timestamp`. This is heard far more often than a decision."""
@@ -180,7 +188,7 @@ class Supervisor:
         if self.verdict(now).mode in (Mode.ARMED, Mode.ACTIVE):
             return ""
         too_soon = faults_seen != self.faults or now < self._faulted_at + _ARM_AFTER_S
-        refusal = SPENT if self._spent() else self._doubt(now) or TOO_SOON * too_soon
+        refusal = SPENT if self._spent() else self._doubt(now) or self._withheld or TOO_SOON * too_soon
         if not refusal:
             self._leave(Mode.ARMED, now)
             self._forget_bursts()
@@ -204,6 +212,8 @@ class Supervisor:
 
     def verdict(self, now: float) -> Verdict:
         doubt, burst = self._doubt(now), self._burst
+        if self.mode is Mode.ACTIVE and burst.manual:  # a test that is cut short shows nothing
+            doubt = doubt or self._withheld
         if doubt and self._latches and self.mode in (Mode.ARMED, Mode.ACTIVE):
             self.trip(doubt, now)
         if held := self._held(now):
@@ -231,7 +241,7 @@ class Supervisor:
 
     def _held(self, now: float) -> str:
         """Why the decoder has no say, or nothing."""
-        return self._hold or ("" if now < self._gate_shuts_at else NO_CUE)
+        return self._withheld or self._hold or ("" if now < self._gate_shuts_at else NO_CUE)
 
     def _graded(self, now: float) -> float:
         level, since = self._graded_from

@@ -7,7 +7,7 @@ from bci_runtime import clock
 from bci_runtime.calibration.base import BaseCalibration
 from bci_runtime.errors import BciError, InputError
 from bci_runtime.output.supervisor import LATCHED, Mode
-from bci_runtime.session.interlock import Interlock, verdict_objection
+from bci_runtime.session.interlock import LOOKING, Interlock, verdict_objection
 from bci_runtime.session.messages import Recorded, Trip
 from bci_runtime.session.output_link import OutputLink
 
@@ -55,7 +55,9 @@ class Arming:
 
     @property
     def hold(self) -> str:
-        return CHECKING if self._new_check and not self._passed else ""
+        if self._new_check and not self._passed:
+            return CHECKING
+        return LOOKING if self._interlock.look_overdue and not self._output.command.verdict.on else ""
 
     def turn(self) -> None:
         """Called only when everything so far has been written, since it tells the supervisor so."""

@@ -19,6 +19,7 @@ from bci_runtime.acquisition.lsl_outlet import open_outlet
 from bci_runtime.acquisition.ring import Block, Ring
 from bci_runtime.calibration.common_settings import CommonSettings
 from bci_runtime.calibration.protocol import END
+from bci_runtime.dsp.quality import FAINT
 from bci_runtime.errors import BciError
 from bci_runtime.recordings.model import Event, Stream
 from bci_runtime.recordings.xdf_writer import CUES, text_row
@@ -29,6 +30,7 @@ from bci_runtime.session.cue_plan import CuePlayer, Step
 from bci_runtime.session.messages import Attach, Cued, Described, Ended, Failed, Lost, Markers, Ready
 from bci_runtime.session.monitor import Monitor
 from bci_runtime.session.recorder import Recorder
+from bci_runtime.session.signal_check import REMEDIES
 from bci_runtime.session.status import Status
 
 _TURN_S = 0.05
@@ -301,6 +303,9 @@ class Capture(ABC):
         for monitor in self._monitors.values():
             if monitor.silent_s > _SILENT_S + 2 / monitor.stream.rate_hz:
                 self._note(f"'{monitor.stream.name}' stopped sending for a while.")
+        quality = self.monitor.quality
+        if quality and 2 * sum(quality[c].verdict == FAINT for c in self._columns) > len(self._columns):
+            self._note(f"'{self.stream.name}' is too faint to be a signal from the body. {REMEDIES[FAINT]}")
         if self.monitor.silent_s > max(self._options.wait_s, _SILENT_S):
             raise BciError(
                 f"The stream '{self.stream.name}' was lost: it sent nothing for {self._options.wait_s:g} s.",

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from bci_runtime.acquisition.intake import SourceOptions
+from bci_runtime.calibration.channel_names import channel_kinds
 from bci_runtime.calibration.ecog.sensors import force_name
 from bci_runtime.calibration.joints.alignment import joint_stream
 from bci_runtime.calibration.joints.settings import JointProtocol, TargetSettings
@@ -18,6 +19,7 @@ from bci_runtime.calibration.triggers.onsets import find_muscle
 from bci_runtime.calibration.triggers.settings import IntentionProtocol, TriggerProtocol
 from bci_runtime.calibration.warm_start import common_channels
 from bci_runtime.dsp.front_end import FrontEnd
+from bci_runtime.dsp.quality import body_kind
 from bci_runtime.errors import InputError
 from bci_runtime.files import check_writable
 from bci_runtime.recordings.channels import bind_channels
@@ -82,11 +84,17 @@ class CuedRecording(Capture):
 
     def _attach_readers(self) -> None:
         monitor = self.monitor
-        monitor.kind = self._protocol.body_signal or monitor.kind
+        monitor.kind = self._taken_for()
         if isinstance(self._protocol, StateProtocol):
             monitor.bridge = self._protocol.bridge(
                 self.stream.rate_hz, np.full(len(self.stream.channels), np.inf)
             )
+
+    def _taken_for(self) -> str:
+        protocol = self._protocol
+        if isinstance(protocol, JointProtocol) and protocol.input != "eeg":
+            return "EEG" if protocol.input == "auto" and "EEG" in channel_kinds(self.stream) else "EMG"
+        return protocol.body_signal or body_kind(self.stream.kind) or "EEG"
 
     def _check_sensors(self, protocol: AnyProtocol, main: int) -> None:
         if isinstance(protocol, JointProtocol):

@@ -10,18 +10,15 @@ from typing import Any
 
 from bci_runtime.acquisition.ring import Ring, RingSpec
 from bci_runtime.calibration.archive import AnyCalibration
-from bci_runtime.calibration.state_calibration import StateCalibration
-from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.output.stimulation import StimulatorSettings
-from bci_runtime.output.supervisor import MARGIN_S
 from bci_runtime.recordings.model import Stream, find_breaks
 from bci_runtime.session.children import Dismissed, Link
 from bci_runtime.session.decision_pipe import packed
-from bci_runtime.session.decoder_events import apply_event
+from bci_runtime.session.decoder_events import BurstEvents, apply_event
 from bci_runtime.session.messages import Changed, Decided, Pulse, Ready
 from bci_runtime.session.waiting import Waiter
 
-_PULSE_EVERY_S, _ARTIFACT_LASTS_S = 0.02, 0.5
+_PULSE_EVERY_S = 0.02
 
 
 def main(link: Link, doorbell: socket.socket, decisions: Connection) -> None:
@@ -63,29 +60,13 @@ class _Decoding:
         self._decoder = calibration.decoder(stream.channels, stream.rate_hz)
         self._ring = Ring(ring)
         self._previous_stamp: float | None = None
-        self._blind: int | None = None
-        self._blind_until = 0.0
-        if stimulator and stimulator.control == "burst" and isinstance(calibration, StateCalibration):
-            blind_s = stimulator.settle_s + calibration.protocol.memory_s
-            blind_s += 2 * calibration.resampling_delay_s(stream.rate_hz)
-            if isinstance(calibration, TriggerCalibration):
-                blind_s = max(
-                    blind_s, calibration.protocol.trigger.refractory_s, stimulator.min_rest_s + 2 * MARGIN_S
-                )
-            self._blind = round(blind_s * stream.rate_hz)
-        self._heeds = isinstance(calibration, StateCalibration) and calibration.heeds_stimulation
+        self._bursts = BurstEvents(calibration, stimulator, stream.rate_hz)
         self._pulses = pulses
         self._pulse = Pulse(False, -math.inf)
 
     def stimulating(self, on: bool) -> None:
-        """Fixed bursts hold the decoder until nothing that it remembers can be from the burst."""
-        if self._heeds:
-            until = self._decoder.sample + round(_ARTIFACT_LASTS_S * self._stream.rate_hz)
-            self.change({"event": "stimulation", "until": None if on else until})
-        if self._blind is None:
-            return
-        self._blind_until = math.inf if on else self._decoder.sample + self._blind
-        self.change({"event": "hold"} if on else {"event": "release", "resume_at": self._blind_until})
+        for event in self._bursts.switched(on, self._decoder.sample):
+            self.change(event)
 
     def change(self, event: dict[str, Any]) -> None:
         event = {**event, "sample": self._decoder.sample}
@@ -105,7 +86,7 @@ class _Decoding:
                 )
             for decision in self._decoder.process(block.samples[start:end]):
                 stamp = block.stamps.item(decision.sample - 1 - block.start)
-                decided = Decided(decision, stamp, blind=decision.sample < self._blind_until)
+                decided = Decided(decision, stamp, blind=decision.sample < self._bursts.blind_until)
                 self._send(decided)
                 self._link.report(decided)
             self._previous_stamp = block.raw_stamps.item(end - 1)

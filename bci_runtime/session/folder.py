@@ -10,7 +10,7 @@ from bci_runtime.errors import InputError
 from bci_runtime.files import check_writable, write_whole
 from bci_runtime.jsontext import to_json
 
-SESSION_FORMAT = 1
+SESSION_FORMAT = 2
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """What only the session can know about whether it is right to arm: the calibration and the signal."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,15 +7,18 @@ import numpy as np
 from bci_runtime.calibration.base import BaseCalibration
 from bci_runtime.calibration.suitability import amplitude_mismatch, dead_notes, mismatch_note
 from bci_runtime.dsp.front_end import FrontEndSettings
+from bci_runtime.dsp.quality import FAINT
 from bci_runtime.errors import listing
 from bci_runtime.recordings.channels import channel_key, present
+from bci_runtime.session.decoder_events import ARTIFACT_LASTS_S
 from bci_runtime.session.messages import Arm
-from bci_runtime.session.monitor import Monitor
+from bci_runtime.session.monitor import QUALITY_S, Monitor
 
 WRONG_RATE = "the sampling rate is wrong"
 NOT_ACCEPTED = "the calibration was not accepted"
 GATED_ONLY = f"{NOT_ACCEPTED}, and may arm only in a run that is gated by cues"
-_ARTIFACT_LASTS_S, _DEAD_AFTER_S = 0.5, 3.0
+LOOKING = "checking the signal between bursts"
+_DEAD_AFTER_S, _LOOK_EVERY_S = 3.0, 5.0
 
 
 def verdict_objection(calibration: BaseCalibration, gated: bool) -> str:
@@ -37,7 +39,7 @@ class Interlock:
     ) -> None:
         self._gated = gated
         self._calibration, self._monitor, self._columns, self._force = calibration, monitor, columns, force
-        self._artifact_until = -math.inf
+        self._looked_at = 0
         self._bad_since: dict[str, int] = {}
         self.doubts: list[str] = []
         self.resting: Callable[[], bool] = lambda: True
@@ -50,8 +52,8 @@ class Interlock:
             if present([names[c]], stages.eog)
             or (stages.filters and channel_key(names[c]).startswith(("FP", "AF")))
         ]
-        monitor.kind = calibration.body_signal or monitor.kind
-        if calibration.body_signal == "ECoG":  # its size depends on the electrodes
+        monitor.kind = calibration.taken_for
+        if calibration.taken_for == "ECoG":  # its size depends on the electrodes
             monitor.usual_uv = float(calibration.rms_uv.max())
         if isinstance(calibration.protocol, FrontEndSettings):
             rms_uv = np.full(len(monitor.stream.channels), np.inf)
@@ -61,7 +63,16 @@ class Interlock:
             )
 
     def stimulating(self) -> None:
-        self._artifact_until = self._monitor.count + _ARTIFACT_LASTS_S * self._monitor.stream.rate_hz
+        monitor = self._monitor
+        if monitor.unstimulated:
+            self._looked_at = monitor.count
+        monitor.artifact_until = monitor.count + ARTIFACT_LASTS_S * monitor.stream.rate_hz
+
+    @property
+    def look_overdue(self) -> bool:
+        """Whether the next burst must wait, since stimulation has hidden any noise for too long."""
+        unseen_s = (self._monitor.count - self._looked_at) / self._monitor.stream.rate_hz
+        return unseen_s > _LOOK_EVERY_S and not self._monitor.unstimulated
 
     def bad_signal(self) -> str:
         if self._monitor.wrong_rate:
@@ -80,8 +91,11 @@ class Interlock:
 
     def _bad_channels(self) -> dict[str, str]:
         """Mains hum lies outside the decoder's bands. Noise cannot be told from the stimulation artifact."""
-        at_rest = ["flat", "railed"] * (self._calibration.body_signal != "EMG")  # the decoder judges those
-        unfit = ["not finite"] * (not self._monitor.bridge) + at_rest + ["noisy"] * self.measured
+        unfit = [] if self._monitor.bridge else ["not finite"]
+        if self._calibration.body_signal != "EMG":  # a muscle at rest can be these; the decoder judges it
+            unfit += ["flat", "railed", FAINT]
+        if self._monitor.unstimulated:
+            unfit.append("noisy")
         quality, names = self._monitor.quality, self._monitor.stream.channels
         return {
             names[c]: quality[c].verdict
@@ -113,5 +127,5 @@ class Interlock:
 
     @property
     def measured(self) -> bool:
-        """Whether the signal's quality is known, from samples without stimulation."""
-        return bool(self._monitor.quality) and self._monitor.quality_from >= self._artifact_until
+        """Whether the signal's quality is known, from enough samples without stimulation to arm on."""
+        return self._monitor.unstimulated and self._monitor.quality_s >= QUALITY_S

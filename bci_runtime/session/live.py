@@ -23,7 +23,9 @@ from bci_runtime.calibration.state_settings import ForceProtocol
 from bci_runtime.calibration.suitability import rate_notes
 from bci_runtime.calibration.triggers.calibration import TriggerCalibration
 from bci_runtime.calibration.triggers.settings import EmgProtocol
+from bci_runtime.decoders.abstentions import Abstentions
 from bci_runtime.decoders.contract import Pose
+from bci_runtime.dsp.guard.watch import Doubt
 from bci_runtime.errors import InputError
 from bci_runtime.files import PathLike, dated_path, sha256_of
 from bci_runtime.output.devices import parse_device, the_robot, the_stimulator
@@ -119,6 +121,7 @@ class Session(Capture):
         self._publish, self._overwrite = publish, overwrite
         self.summary: dict[str, Any] = {}
         self._tally = Tally()
+        self._abstentions = Abstentions()
         self._hold = ""
         self._unheard_s = {"decoder": 0.0, "output": 0.0}
         if not self.calibration.accepted:
@@ -280,6 +283,7 @@ class Session(Capture):
             if self._output.joints
             else {},
             "force": self._force,
+            "guarded": self.calibration.guarded,
             "cue_seed": self._cue_seed,
             "gated": self._gate is not None,
             "decoded_signal": list(self._rings).index(self._main),
@@ -314,6 +318,7 @@ class Session(Capture):
         if isinstance(message, Decided):
             self._unheard_s["decoder"] = 0.0
             self._tally.add_decision(message)
+            self._tell_of_abstaining(message)
             if self._joints and isinstance(message.decision, Pose):
                 self._joints.add_pose(message.decision, message.timestamp)
             self._recorder.row(DECISIONS, message.timestamp, np.array([message.decision.row]))
@@ -380,6 +385,14 @@ class Session(Capture):
             self._hold = reason
             self._output.send(Hold(reason))
 
+    def _tell_of_abstaining(self, decided: Decided) -> None:
+        doubt = decided.decision.doubt
+        if doubt != self._abstentions.doubt:
+            fields = (doubt or Doubt("", False))._asdict()
+            self._recorder.log("abstain", decided.timestamp, sample=decided.decision.sample, **fields)
+        if note := self._abstentions.add(decided.decision):
+            self._note(note)
+
     def _tell_of_arming(self, refusal: str, forced: Sequence[str]) -> None:
         if self._control and self._control.arming and refusal:
             self._control.refusal = refusal
@@ -436,6 +449,7 @@ class Session(Capture):
             "fault": {"cause": self.fault.cause, "remedy": self.fault.remedy} if self.fault else None,
             "duration_s": self.monitor.count / self.stream.rate_hz,
             **self._tally.describe(),
+            "withheld": self._abstentions.count,
             **(
                 self._joints.tally.describe(self.notes)
                 if self._joints

@@ -12,7 +12,8 @@ from bci_runtime.recordings.model import Stream, find_breaks
 
 TOO_SLOW, TOO_FAST = 0.8, 1.2
 """Shares of the nominal rate beyond which every frequency band is in the wrong place."""
-_QUALITY_S = 2.0
+QUALITY_S = 2.0
+_BETWEEN_BURSTS_S = 1.0
 _RECENT_S = 7.0
 _RATE_S = 4.0
 _RATE_FROM_S = 1.2
@@ -27,6 +28,9 @@ class Monitor:
         self.quality: list[Quality] = []
         self.quality_from = 0
         """The first of the samples that `quality` is about."""
+        self.quality_s = 0.0
+        """How long they are: `QUALITY_S`, or less if that lets them be free of stimulation."""
+        self.artifact_until = -math.inf
         self.tap: list[Array] | None = None
         """While this is a list, new samples are added to it."""
         self.rate_share = math.nan
@@ -44,6 +48,11 @@ class Monitor:
     def wrong_rate(self) -> bool:
         return bool(self.rate_share < TOO_SLOW or self.rate_share > TOO_FAST)
 
+    @property
+    def unstimulated(self) -> bool:
+        """Whether `quality` is known, from samples that came after all stimulation so far."""
+        return bool(self.quality) and self.quality_from >= self.artifact_until
+
     def update(self, block: Block, waited_s: float) -> None:
         self.silent_s = 0.0 if len(block.samples) else self.silent_s + waited_s
         self._since_assessed_s += waited_s
@@ -58,13 +67,21 @@ class Monitor:
         self.recent = self.count, (*kept, samples)
         if self.tap is not None:
             self.tap.append(samples)
-        self._samples = np.concatenate([self._samples, samples])[-math.ceil(_QUALITY_S * rate_hz) :]
+        self._samples = np.concatenate([self._samples, samples])[-math.ceil(QUALITY_S * rate_hz) :]
         stamps = np.concatenate([self._stamps, block.raw_stamps])[-math.ceil(_RATE_S * rate_hz) :]
         self._stamps = stamps[max(find_breaks(stamps, self.stream), default=0) :]
         span_s = (self._stamps[-1] - self._stamps[0]) * self.stream.speed
         if span_s >= _RATE_FROM_S or (span_s > 0 and len(self._stamps) >= _RATE_S * rate_hz):
             self.rate_share = (len(self._stamps) - 1) / span_s / rate_hz
-        if self._since_assessed_s >= _ASSESS_EVERY_S and len(self._samples) >= _QUALITY_S * rate_hz:
+        if len(self._samples) >= QUALITY_S * rate_hz:
+            self._assess()
+
+    def _assess(self) -> None:
+        samples, due = self._samples, self._since_assessed_s >= _ASSESS_EVERY_S
+        unstimulated = int(min(self.count - self.artifact_until, len(samples)))
+        if unstimulated >= _BETWEEN_BURSTS_S * self.stream.rate_hz:
+            samples, due = samples[-unstimulated:], due or not self.unstimulated
+        if due:
             self._since_assessed_s = 0.0
-            self.quality = assess(self._samples, rate_hz, self.kind, self.usual_uv)
-            self.quality_from = self.count - len(self._samples)
+            self.quality = assess(samples, self.stream.rate_hz, self.kind, self.usual_uv)
+            self.quality_from, self.quality_s = self.count - len(samples), len(samples) / self.stream.rate_hz

@@ -64,6 +64,17 @@ def main(
                         drive.come_to_rest(supervisor.ttl_s)
 
 
+def propose(supervisor: Supervisor, decided: m.Decided, now: float) -> None:
+    decision = decided.decision
+    if decision.doubt:
+        supervisor.abstain(*decision.doubt, decided.timestamp, now)
+    elif isinstance(decision, Pose):  # there is no rest: the joints follow for as long as it is armed
+        supervisor.decide(True, 1.0 if decision.usable else math.nan, decided.timestamp, now)
+    else:
+        share = decision.values.get(LEVEL, 1.0) if isinstance(decision, Detailed) else 1.0
+        supervisor.decide(bool(decision.state), decision.p_move, decided.timestamp, now, share, decided.blind)
+
+
 def _await_supervisor(
     link: Link, stage: OutputStage, stop_line: StopLine, stimulates: bool, drive: RobotDrive | None
 ) -> Supervisor:
@@ -144,6 +155,8 @@ class _Loop:
         cause = (decided.decision.seq, now - decided.timestamp) if decided else (math.nan, math.nan)
         if decided and self._publisher:
             message = {**vars(decided.decision), "timestamp": decided.timestamp, "on": verdict.on}
+            if doubt := message.pop("doubt"):
+                message["withheld"] = doubt.reason
             self._publisher.send("decision", message)
         self._link.report(m.Commanded(command.seq, verdict, now, self._faults, *cause))
 
@@ -176,16 +189,10 @@ class _Loop:
         if isinstance(message, m.Pulse):
             self._supervisor.signal(message.trusted, message.timestamp, clock.now())
             return None
-        decided, decision = message, message.decision
-        if isinstance(decision, Pose):  # there is no rest: the joints follow for as long as it is armed
-            move, p_move = True, 1.0 if decision.usable else math.nan
-        else:
-            move, p_move = bool(decision.state), decision.p_move
         if self._drive:
-            self._drive.follow(decision, self._supervisor.step_s)
-        share = decision.values.get(LEVEL, 1.0) if isinstance(decision, Detailed) else 1.0
-        self._supervisor.decide(move, p_move, decided.timestamp, clock.now(), share, decided.blind)
-        return decided
+            self._drive.follow(message.decision, self._supervisor.step_s)
+        propose(self._supervisor, message, clock.now())
+        return message
 
     def _obey(self, order: object) -> None:
         supervisor, now = self._supervisor, clock.now()

@@ -12,7 +12,8 @@ from bci_runtime import clock
 from bci_runtime.acquisition.contract import EndOfStream
 from bci_runtime.acquisition.intake import Intake, SourceOptions, open_intakes
 from bci_runtime.arrays import Array
-from bci_runtime.dsp.quality import GOOD, assess
+from bci_runtime.calibration.channel_names import channel_kinds
+from bci_runtime.dsp.quality import FAINT, GOOD, assess
 from bci_runtime.errors import listing
 from bci_runtime.progress import Progress
 from bci_runtime.session.monitor import TOO_FAST
@@ -25,6 +26,7 @@ REMEDIES = {
     "not finite": "Check the amplifier's link.",
     "flat": "Check that they are plugged in.",
     "railed": "Improve their contact, or lower the gain.",
+    FAINT: "Some amplifiers, such as ANT's eego, send volts and call them microvolts. If so, give --unit V.",
     "noisy": "Improve their contact, and ask the participant to relax.",
     "mains hum": "Check the ground and reference electrodes, and move away from power cables.",
 }
@@ -72,7 +74,9 @@ def _listen(intake: Intake, wait_s: float, duration_s: float, impedance: bool) -
     timing["lost_samples"] = lost = sum(count for _, count in gaps)
     if lost:  # filling hides a loss from the rate
         timing["loss"] = min(1.0, lost / max(1.0, (raw[-1] - raw[0]) * timing["rate_hz"] + 1))
-    quality = dict(enumerate(assess(samples, stream.rate_hz, stream.kind)))
+    kinds = channel_kinds(stream)
+    as_kind = {kind: assess(samples, stream.rate_hz, kind) for kind in set(kinds)}
+    quality = {column: as_kind[kind][column] for column, kind in enumerate(kinds)}
     problems = _timing_problems(timing, stream.rate_hz)
     for verdict in dict.fromkeys(q.verdict for q in quality.values() if q.verdict != GOOD):
         names = listing(stream.channels[column] for column, q in quality.items() if q.verdict == verdict)

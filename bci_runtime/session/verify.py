@@ -4,7 +4,7 @@ import math
 from array import array
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -58,7 +58,8 @@ def verify(session: PathLike, *, progress: Progress | None = None) -> Verificati
         problem = f"{folder.calibration.name} is not the calibration that the session ran with."
         return Verification(len(recorded), len(recorded), math.nan, cut_short, problem)
     signal = recording.signals[by_kind["start"]["decoded_signal"]]
-    calibration = load_calibration(folder.calibration)
+    guarded = by_kind["start"].get("guarded", False)  # format 1 ran without
+    calibration = replace(load_calibration(folder.calibration), guarded=guarded)
     tolerance = POSE_TOLERANCE if isinstance(calibration, JointCalibration) else TOLERANCE
     again = _decode_again(calibration, signal, events, progress)
     differences, first_wrong = array("d"), None

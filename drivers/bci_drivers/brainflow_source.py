@@ -63,7 +63,7 @@ class BrainFlowBoard(Source):
             "EEG",
             tuple(labels),
             float(about["sampling_rate"]),
-            units=(MICROVOLTS,) * len(labels),
+            units=(stated_unit(name),) * len(labels),
             simulated=board_id == BoardIds.SYNTHETIC_BOARD,
         )
         self._timeline: Timeline | None = None
@@ -87,6 +87,11 @@ class BrainFlowBoard(Source):
         with suppress(self._error):
             self._board.release_session()
         del self._board  # collected later, it would release a newer session of the same board
+
+
+def stated_unit(board: str) -> str:
+    """BrainFlow documents microvolts, but passes on ANT's volts. With none, the amplitude decides."""
+    return "" if board.startswith("ant_neuro") else MICROVOLTS
 
 
 def _find_board(text: str, board_ids: Any) -> tuple[str, int]:

@@ -64,7 +64,7 @@ def test_a_pickle_or_an_array_that_does_not_fit_is_refused(portable_file, tmp_pa
 
 def test_a_newer_format_asks_for_an_upgrade(portable_file, tmp_path):
     with pytest.raises(InputError, match=r"newer.*Upgrade"):
-        load_calibration(rewritten(portable_file, tmp_path / "a.bci", "calibration.json", '{"format": 3}'))
+        load_calibration(rewritten(portable_file, tmp_path / "a.bci", "calibration.json", '{"format": 4}'))
 
 
 def test_saving_overwrites_only_when_asked(calibrations, tmp_path):

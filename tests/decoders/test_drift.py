@@ -67,7 +67,7 @@ def test_recentring_does_not_depend_on_the_chunks(calibrations, simulated, cuts)
 
 
 def test_nothing_is_learnt_under_stimulation(calibrations, simulated):
-    samples, found = 2 * simulated.samples[:6000], []
+    samples, found = 1.4 * simulated.samples[:6000], []
     fixed = calibrations["move-rest"].with_protocol(
         calibrations["move-rest"].protocol.changed({"smoothing.drift_memory": 0})
     )

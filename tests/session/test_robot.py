@@ -8,6 +8,7 @@ import tomlkit
 
 from bci_runtime import BciError, InputError, Session, fit, verify
 from bci_runtime.decoders.joint_models import Scale
+from bci_runtime.simulation.walker import Walker, WalkerSettings
 from tests.drivers.robots import RANGE, SERVOS
 from tests.support import (
     PATIENT,
@@ -37,7 +38,10 @@ def test_a_wild_decoder_stays_within_the_limits_and_each_fault_holds_the_pose(ga
     scale = Scale(gait.model.scale.mean, gait.model.scale.spread * 1e6)
     wild = replace(gait, model=replace(gait.model, scale=scale), simulated=False)
     knee = {"min_deg": -60, "max_deg": -1, "max_speed_deg_s": 90, "max_accel_deg_s2": 800}
-    with emulator("exo") as exo, Amplifier(labels=gait.channels, scale=15.0) as eeg:
+    with (
+        emulator("exo") as exo,
+        Amplifier(labels=gait.channels, person=Walker(WalkerSettings(seed=2))) as eeg,
+    ):
         file = robot_file(tmp_path, driver="exo", endpoint=exo.address, joints={"knee_angle_r": knee})
         with Session(wild, eeg.source, file, out=tmp_path / "s", force=True) as session:
             decisions_pass(session)
@@ -69,7 +73,10 @@ def test_a_wild_decoder_stays_within_the_limits_and_each_fault_holds_the_pose(ga
 
 
 def test_a_wrong_gain_is_a_fault_and_angles_that_miss_the_robots_range_refuse_arming(gait, tmp_path):
-    with emulator("exo") as exo, Amplifier(labels=gait.channels, scale=15.0) as eeg:
+    with (
+        emulator("exo") as exo,
+        Amplifier(labels=gait.channels, person=Walker(WalkerSettings(seed=2))) as eeg,
+    ):
         sensitive = replace(gait.model.projection, components=gait.model.projection.components * 300)
         loud = replace(gait, model=replace(gait.model, projection=sensitive), simulated=False)
         file = robot_file(

@@ -112,15 +112,19 @@ def test_a_calibration_that_was_not_accepted_is_refused_before_the_port_opens(al
         Session(poor, "sim", device_file(tmp_path, "rehastim2", "no such port", current_ma=40), force=True)
 
 
-def test_other_amplitudes_refuse_arming_and_force_overrides_that_on_the_record(
+def test_other_amplitudes_refuse_arming_and_force_overrides_only_doubts_about_the_calibration(
     always_move, rehastim, tmp_path
 ):
     file = device_file(tmp_path, "rehastim2", rehastim.address)
     with Amplifier(scale=1.0) as eeg:
         with pytest.raises(BciError, match=r"could not be armed.*far below"):
             Session(always_move, eeg.source, file, out=tmp_path / "a", arm=True).run()
+        with pytest.raises(BciError, match=r"could not be armed.*weaker on all channels"):
+            Session(always_move, eeg.source, file, out=tmp_path / "forced", arm=True, force=True).run()
         assert not rehastim.changes
+        eeg.scale = 10.0
         poor = replace(always_move, validation=replace(always_move.validation, accept_at=1.1), simulated=True)
+        poor = replace(poor, rms_uv=10 * poor.rms_uv)
         with Session(poor, eeg.source, file, out=tmp_path / "b", arm=True, force=True):
             until(lambda: rehastim.on)
     assert len(events(tmp_path / "b/recording.xdf", "arm")[-1]["forced"]) == 3
@@ -195,7 +199,7 @@ def test_blinks_on_an_eog_channel_are_no_fault(simulated, rehastim, tmp_path):
     cleaned = fit("portable", simulated, settings={"artifacts.eog": "Fp1", **PATIENT_OUTPUT})
     file = device_file(tmp_path, "rehastim2", rehastim.address)
     with Amplifier(labels=("C1", "Fp1", "C3", "C5", "CP3")) as eeg:
-        eeg.mode = "noisy"
+        eeg.mode = "blinking"
         with Session(cleaned, eeg.source, file, out=tmp_path / "s", arm=True, force=True) as session:
             until(lambda: session.status().mode in ("armed", "active"))
     assert (session.fault, session.status().quality["Fp1"]) == (None, "noisy")

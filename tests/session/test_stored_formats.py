@@ -48,6 +48,6 @@ def test_verify_notices_another_calibration(session):
 
 
 def test_a_session_of_a_newer_format_asks_for_an_upgrade(session):
-    (session / "summary.json").write_text('{"format": 2}')
+    (session / "summary.json").write_text('{"format": 3}')
     with pytest.raises(InputError, match="Upgrade"):
         verify(session)

@@ -51,6 +51,7 @@ class Adapter:
             calibration.model.head,
         )
         self._observer, self._joints = calibration.observer(signal.channels, signal.rate_hz), joints
+        self._guard = calibration.guard(signal.rate_hz)
         settings = self._protocol.adaptation
         memory_s = max(settings.memory_s, settings.interval_s)
         self._components = _Recent(calibration.model.projection.components.shape[1], memory_s)
@@ -66,10 +67,15 @@ class Adapter:
 
     def restart(self, at_sample: int | None = None) -> None:
         self._observer.resampler.restart(at_sample)
+        if self._guard:
+            self._guard.restart(self.sample)
 
     def add_signal(self, samples: Array, times_s: Array) -> None:
         first = self.sample
         components, ends = self._observer.process(samples)
+        if self._guard:  # nothing is learnt from a signal that the decoder abstains on
+            doubts = self._guard.doubts_at(self._observer.picked(samples), ends.tolist())
+            components[[doubt is not None for doubt in doubts]] = np.nan
         self._components.add(components, times_s[ends - 1 - first])
 
     def add_joints(self, samples: Array, times_s: Array) -> None:

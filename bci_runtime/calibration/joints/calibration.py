@@ -13,7 +13,7 @@ from bci_runtime.calibration.joints.settings import JointProtocol
 from bci_runtime.decoders.joint_models import Estimator, JointModel
 from bci_runtime.decoders.joints import JointDecoder, Observer
 from bci_runtime.dsp.rate_conversion import USABLE
-from bci_runtime.dsp.resampling import Resampler
+from bci_runtime.dsp.resampling import Input, Resampler
 from bci_runtime.dsp.slow_waves import Lagger, SlowWaves
 from bci_runtime.errors import InputError
 
@@ -38,6 +38,14 @@ class JointCalibration(BaseCalibration):
         return "EMG" * (self.protocol.input != "eeg")
 
     @property
+    def input_kind(self) -> Input:
+        return self.protocol.settled_input
+
+    @property
+    def _recentres(self) -> bool:
+        return self.protocol.adaptation.enabled
+
+    @property
     def highest_hz(self) -> float:
         return min(_EMG_HZ, USABLE * self.rate_hz) if self.protocol.input == "emg" else _SLOW_HZ
 
@@ -50,7 +58,8 @@ class JointCalibration(BaseCalibration):
                 f"step_s is too short for a signal sampled at {rate_hz:g} Hz.",
                 "A step needs at least one sample.",
             )
-        return JointDecoder(self.observer(channels, rate_hz), self.model, self.targets, step, settling)
+        observer = self.observer(channels, rate_hz)
+        return JointDecoder(observer, self.model, self.targets, step, settling, self.guard(rate_hz))
 
     def observer(self, channels: Sequence[str] | None = None, rate_hz: float | None = None) -> Observer:
         channels, protocol = self.channels if channels is None else channels, self.protocol

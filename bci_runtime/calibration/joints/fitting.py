@@ -42,7 +42,7 @@ def fit_dataset(
         subject=subject,
         recordings=origins,
         notes=data.notes + whole.notes + (shift,) * bool(refits.better_offset_s),
-        **about_signals(whole.cleaning, data.signals, muscles=data.protocol.input != "eeg"),
+        **about_signals(whole.cleaning, data.signals, data.protocol.settled_input),
     )
     calibration.decoder()  # what cannot run must fail now
     return calibration

@@ -121,5 +121,7 @@ def fit_trigger(
         subject=subject,
         recordings=origins,
         notes=tuple(dict.fromkeys(trials.notes + whole.notes)),
-        **about_signals(whole.cleaning, trials.timeline.signals, muscles=protocol.body_signal == "EMG"),
+        **about_signals(
+            whole.cleaning, trials.timeline.signals, "emg" if protocol.body_signal == "EMG" else "eeg"
+        ),
     )
