@@ -23,14 +23,22 @@ Case = tuple[str, AnyCalibration, Recording]
 _PHYSIONET: dict[str, Any] = {"move": "T1,T2", "rest": "T0"}
 _GRASPS: dict[str, Any] = {"move": "OVTK_GDF_Right", "rest": "OVTK_GDF_Tongue"}
 _QUICK = {"validation.folds": 2}
+FORMAT_2_FEATURES = {"features.bands_hz": [[8, 13], [13, 20], [20, 30]], "features.phase_channels": 0}
+"""Those of `move-rest` in such a file. They are all that the guard takes from a decoder."""
 _LEG = "hip_flexion_r,knee_angle_r,ankle_angle_r"
+
+
+def _settings(preset: str) -> dict[str, Any]:
+    return _QUICK | FORMAT_2_FEATURES if preset == "move-rest" else dict(_QUICK)
 
 
 def physionet(data: Path, preset: str, people: int) -> Iterator[Case]:
     for number in range(1, people + 1):
         runs = {int(path.stem[-2:]): path for path in sorted(data.glob(f"*/**/S{number:03}R*.edf"))}
         for trained, tested in (((3, 7), set(runs) - {3, 7}), ((8, 12), {3, 7})):
-            calibration = fit(preset, [runs[run] for run in trained], settings=_QUICK, **_PHYSIONET)
+            calibration = fit(
+                preset, [runs[run] for run in trained], settings=_settings(preset), **_PHYSIONET
+            )
             for run in sorted(tested):
                 yield (
                     f"{runs[run].relative_to(data).parts[0]} {runs[run].stem}",
@@ -44,7 +52,7 @@ def grasps(data: Path, preset: str, people: int) -> Iterator[Case]:
         for trained, tested in (((1, 2), (0, 3, 4)), ((3, 4), (1, 2))):
             paths = [folder / f"run{run}.edf" for run in trained]
             channels = None if preset == "move-rest" else "C3,Cz,C4,P3"
-            calibration = fit(preset, paths, channels=channels, settings=_QUICK, **_GRASPS)
+            calibration = fit(preset, paths, channels=channels, settings=_settings(preset), **_GRASPS)
             for run in tested:
                 yield f"grasp_rest {folder.name} {run}", calibration, read_recording(folder / f"run{run}.edf")
 

@@ -27,6 +27,8 @@ class Outcome:
     bursts_s: list[float] = field(default_factory=list)
     decisions: int = 0
     withheld_s: list[float] = field(default_factory=list)
+    reason: str = ""
+    """For the last of them."""
     armed: bool = False
     fault: str = ""
     fault_s: float = np.inf
@@ -63,6 +65,7 @@ def run_loop(
             outcome.decisions += 1
             if decision.doubt:
                 outcome.withheld_s.append(now)
+                outcome.reason = decision.doubt.reason
         supervisor.signal(decoder.trusted, now, now)
         supervisor.recorded(now)
         monitor.update(Block(start, chunk, times_s, times_s, 0), len(chunk) / rate_hz)

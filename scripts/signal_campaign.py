@@ -9,7 +9,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
-from guard_nuisance import as_format
+from guard_nuisance import FORMAT_2_FEATURES, as_format
 from offline_loop import Outcome, run_loop
 from physionet import MARKERS, argument_parser, find_runs
 from signal_faults import FAULTS, Scene, joined_rest
@@ -25,9 +25,10 @@ def main() -> int:
     parser.add_argument("--artifact", type=float, default=0.0, help="simulated, in µV per mA")
     parser.add_argument("--only", default="", help="the faults whose names hold this")
     options = parser.parse_args()
+    settings = MARKERS | FORMAT_2_FEATURES if options.format < 3 else MARKERS
     results: dict[tuple[str, str], list[tuple[int, float, bool]]] = defaultdict(list)
     for person, (*trained, tested) in find_runs(options.folder, options.subjects).items():
-        calibration = as_format(fit(options.preset, trained, settings=MARKERS), options.format)
+        calibration = as_format(fit(options.preset, trained, settings=settings), options.format)
         calibration = replace(calibration, guarded=not options.unguarded)
         stream, rest = joined_rest(read_recording(tested), calibration.channels)
         clean = run_loop(calibration, stream, rest, artifact_uv_per_ma=options.artifact)

@@ -119,7 +119,8 @@ class Calibration(StateCalibration):
         """Format 2 kept none, but its training windows are as good if nothing was done to the samples."""
         protocol, pool = self.protocol, self.pool
         untouched = not (protocol.artifacts.active or protocol.stages or protocol.mains_hz)
-        if self.profile or not (pool and untouched and protocol.features.kind == "covariance"):
+        plain = protocol.features.kind == "covariance" and not protocol.features.phase_channels
+        if self.profile or not (pool and untouched and plain):
             return self.profile
         windows = pool.unpacked(len(self.channels)).measures
         return profile_of_windows(windows, protocol.features, self.rate_hz)

@@ -80,6 +80,22 @@ def test_a_looped_replay_starts_again_without_a_leap(simulated):
     np.testing.assert_allclose(np.diff(stamps), 1 / 2500, atol=1e-7)
 
 
+def test_check_holds_electrodes_to_the_limits_of_eeg_whatever_the_streams_type():
+    with Amplifier(kind="Data") as unicorn:
+        unicorn.mode = "clipped"
+        (report,) = check_sources(SourceOptions((unicorn.source,)), 1, None)
+    assert [channel["verdict"] for channel in report["channels"]] == ["good", "railed", "good", "good"]
+
+
+def test_volts_that_are_called_microvolts_are_not_good_until_the_unit_is_given():
+    with Amplifier(scale=10e-6) as eego:
+        (stated,) = check_sources(SourceOptions((eego.source,)), 1, None)
+        (told,) = check_sources(SourceOptions((eego.source,), unit="V"), 1, None)
+    assert {channel["verdict"] for channel in stated["channels"]} == {"too faint"}
+    assert "give --unit V" in "".join(stated["problems"])
+    assert {channel["verdict"] for channel in told["channels"]} == {"good"}
+
+
 def test_check_measures_loss_and_names_bad_channels():
     with Amplifier() as lossy, Amplifier(kind="EMG") as flat:
         lossy.mode, flat.mode = "half", "flat"

@@ -2,10 +2,13 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from brainflow import BoardShim, BrainFlowInputParams
+from brainflow import BoardIds, BoardShim, BrainFlowInputParams
 
+from bci_drivers.brainflow_source import stated_unit
 from bci_runtime import BciError, InputError
 from bci_runtime.acquisition.contract import open_sources
+from bci_runtime.recordings.model import Stream
+from bci_runtime.recordings.units import find_scaling
 from tests.support import emulator, posix_only, until
 
 
@@ -126,3 +129,13 @@ def test_unplugging_is_an_error():
         board.inject("unplug")
         with closing(source), pytest.raises(BciError, match="cannot be reached"):
             until(lambda: source.read(0.1) and False)
+
+
+def test_an_ant_boards_volts_over_brainflow_become_microvolts():
+    """No such board is at hand, so this is of what the source would say of each that BrainFlow knows."""
+    volts = np.random.default_rng(0).normal(0, 20e-6, (250, 2))
+    names = [board.name.lower() for board in BoardIds if "ANT_NEURO" in board.name]
+    assert names
+    for name in names:
+        stream = Stream(name, "EEG", ("C3", "C4"), 500, units=(stated_unit(name),) * 2)
+        assert find_scaling(stream, volts).apply(volts).std() == pytest.approx(20, rel=0.1)

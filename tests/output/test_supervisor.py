@@ -385,3 +385,42 @@ def test_a_detection_is_served_at_once_or_not_at_all():
             assert not supervisor.arm(0, now)
         ons.append(supervisor.verdict(now).on)
     assert ons == [0, 0, 0, 0, 0, 1, 1, 0]
+
+
+def stimulating_at(now, dose):
+    supervisor = Supervisor(OutputSettings(grace_s=5, silence_s=2), 0.25, dose)
+    supervisor.recorded(now)
+    supervisor.decide(False, 0.1, now, now)
+    assert not supervisor.arm(0, now)
+    supervisor.decide(True, 0.9, now, now)
+    assert supervisor.verdict(now).on
+    return supervisor
+
+
+@pytest.mark.parametrize("dose", [Dose(), Dose(burst_s=3)])
+def test_a_brief_abstention_ends_any_burst_without_a_fault_and_a_new_decision_starts_the_next(dose):
+    supervisor = stimulating_at(0, dose)
+    supervisor.abstain("unlike", False, 0.25, 0.25)
+    assert supervisor.verdict(0.25) == s.Verdict(Mode.ARMED, "unlike")
+    assert not supervisor.verdict(0.45).on
+    supervisor.decide(True, 0.9, 0.5, 0.5)
+    assert (supervisor.verdict(0.5).on, supervisor.faults) == (True, 0)
+
+
+def test_an_abstention_that_lasts_is_a_fault_and_any_abstention_refuses_arming():
+    supervisor = stimulating_at(0, Dose())
+    supervisor.abstain("unlike", True, 0.25, 0.25)
+    assert supervisor.verdict(0.25) == s.Verdict(Mode.FAULTED, "unlike")
+    supervisor.abstain("still unlike", False, 1.5, 1.5)
+    assert supervisor.arm(1, 1.5) == "still unlike"
+    supervisor.decide(True, 0.9, 1.75, 1.75)
+    assert supervisor.verdict(1.75).mode is Mode.FAULTED
+    assert not supervisor.arm(1, 1.75)
+
+
+def test_an_abstention_during_a_test_burst_is_a_fault_since_the_test_would_show_nothing():
+    supervisor = stimulating_at(0, Dose())
+    supervisor.decide(False, 0.1, 0.25, 0.25)
+    assert not supervisor.burst(1, 1.0, 0.25)
+    supervisor.abstain("unlike", False, 0.5, 0.5)
+    assert supervisor.verdict(0.5) == s.Verdict(Mode.FAULTED, "unlike")

@@ -17,6 +17,7 @@ _BANDS = len(own_weights())
 _OWN_QUANTILE, _OVER_OWN_DB, _MOST_FOR_OWN_DB = 0.95, 1.2, 12.0
 _MISSING_BAND_SHARE = 0.12  # of a limit: the least of fewer bands is larger
 _RELEASE_SHARE = 0.6  # of its limit, below which a finding ends
+_LONGEST_WARY = 40
 _BASELINE_LAG, _BASELINE_FEWEST, _BASELINE_MEMORY = 8, 12, 60  # frames
 _ADAPTING_DB = 10.0
 _LEARNT_FRAMES, _LEARNT_DB = 30, 1.0
@@ -64,7 +65,8 @@ class BrainCheck:
         self._waiting.clear()
         self._shares = np.zeros((len(FINDINGS), len(self._names)))
         """Of their limits."""
-        self._found = np.zeros(self._shares.shape, bool)
+        self._wary = np.zeros(self._shares.shape, int)
+        """For how many more frames the lower limit holds. The longer a finding has lasted, the more."""
         self._since_stimulated = MAJORITY_OF
 
     def judge(self, frame: Array, stimulated: bool) -> str:
@@ -79,14 +81,15 @@ class BrainCheck:
             deviations = self._unstimulated.push(newest)
             if self._since_stimulated < MAJORITY_OF:
                 shares = np.where(self._always, shares, self._shares_of_limits(deviations))
-        self._shares, self._found = shares, shares > np.where(self._found, _RELEASE_SHARE, 1)
+        self._shares, found = shares, shares > np.where(self._wary, _RELEASE_SHARE, 1)
+        self._wary = np.where(found, np.minimum(self._wary + 1, _LONGEST_WARY), np.maximum(self._wary - 1, 0))
         if far_weaker(newest):
             return f"{WEAKER} {on_channels(self._names, np.ones(len(self._names), bool))}"
-        if self._found.any():
+        if found.any():
             self._waiting.clear()
-            first = int(self._found.any(axis=1).argmax())
-            return f"{self._says[first]} {on_channels(self._names, self._found[first])}"
-        if not stimulated:
+            first = int(found.any(axis=1).argmax())
+            return f"{self._says[first]} {on_channels(self._names, found[first])}"
+        if not (stimulated or self._wary.any()):
             self._learn(deviations)
         return ""
 

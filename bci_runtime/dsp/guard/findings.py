@@ -17,6 +17,7 @@ from bci_runtime.dsp.guard.profile import SLOW_BANDS, BrainProfile, levels
 _RESCALED = np.array([2.0, 0.5, -1.0])[:, None, None]
 _SWAP_SUSPECTS, _REPAIRED_DB, _FAR_WEAKER_DB = 8, 12.0, -12.0
 _LOOSE = "an electrode seems loose"
+_MUSCLE_DB = 10.0  # a larger rise in the fastest band may be a muscle
 _ALPHA_DB = 6.0  # closing the eyes raises that band alone
 
 
@@ -31,10 +32,11 @@ class _Measure(IntEnum):
     OVER_NEXT = 5  # over the second highest
     STRAY = 6  # its residual, less any rise that the channels share
     CLOSER = 7  # how much it has come to equal another channel
-    DOUBLED = 8  # this and the rest are `_repairs_db`
-    HALVED = 9
-    REVERSED = 10
-    SWAPPED = 11
+    MISPREDICTED = 8  # no change: its residual over its level, above 0 if no prediction would be better
+    DOUBLED = 9  # this and the rest are `_repairs_db`
+    HALVED = 10
+    REVERSED = 11
+    SWAPPED = 12
 
 
 class Finding(NamedTuple):
@@ -63,6 +65,8 @@ FINDINGS = {
     "all_stronger": Finding(STRONGER, 4.5, 3.8, 6.0),
     "better_halved": Finding(STRONGER, 10.5, 8.0, under_drift=False),
     "noisy_alone": Finding(_LOOSE, 6.5, 5.0),
+    "detached": Finding(_LOOSE, 5.0, 4.0),
+    "hissing_alone": Finding(_LOOSE, 8.5, 7.5),
     "above_others": Finding(STRONGER, 10.0, 7.5),
     "stronger": Finding(STRONGER, 12.0, 10.0),
     "noisy": Finding(_LOOSE, 19.0, 18.0),
@@ -73,7 +77,8 @@ FINDINGS = {
 def deviations_db(profile: BrainProfile, terms: Array) -> Array:
     """Of one frame, as (measures, bands, channels)."""
     residuals = terms @ profile.residuals
-    own, residual = levels(terms, residuals) - profile.usual_db
+    found = levels(terms, residuals)
+    own, residual = found - profile.usual_db
     ranked, last = np.sort(own, axis=1).T[..., None], own.shape[1] - 1
     result = np.empty((len(_Measure), *own.shape))
     result[_Measure.OWN], result[_Measure.RESIDUAL] = own, residual
@@ -83,6 +88,7 @@ def deviations_db(profile: BrainProfile, terms: Array) -> Array:
     result[_Measure.OVER_NEXT] = own - ranked[max(0, last - 1)]
     result[_Measure.STRAY] = residual - np.maximum(ranked[last // 2], 0)
     result[_Measure.CLOSER] = (profile.nearest_db - profile.nearest(terms)).min(axis=0)
+    result[_Measure.MISPREDICTED] = found[1] - found[0]
     result[_Measure.DOUBLED :] = _repairs_db(profile, terms[:SLOW_BANDS], residuals[:SLOW_BANDS])[:, None]
     return result
 
@@ -93,6 +99,7 @@ def findings_db(rise: Array, fall: Array) -> Array:
     all_rise, all_fall = _middle(rise[: _Measure.UNEXPLAINED + 1]), _middle(fall[: _Measure.RESIDUAL + 1])
     peaks = own[1:-1] - np.maximum(np.maximum(own[0], own[-1]), 0)
     peaks[:1] -= _ALPHA_DB
+    detached = (least_rise[_Measure.MISPREDICTED] > -1) & (own[-1] < _MUSCLE_DB)
     found = {
         "all_weaker": np.sort(all_fall, axis=None)[1],
         "bridged": least_rise[_Measure.CLOSER],
@@ -106,6 +113,8 @@ def findings_db(rise: Array, fall: Array) -> Array:
         "better_halved": least_rise[_Measure.HALVED],
         # A muscle reaches several electrodes.
         "noisy_alone": np.minimum(least_rise[_Measure.STRAY], rise[_Measure.OVER_NEXT, -2:].min(axis=0)),
+        "detached": np.where(detached, least_rise[_Measure.UNEXPLAINED], 0),
+        "hissing_alone": np.minimum(rise[_Measure.STRAY, 1:].min(axis=0), rise[_Measure.OVER_NEXT, -1]),
         "above_others": np.minimum(least_rise[_Measure.OVER_LOW], own.mean(axis=0)),
         "stronger": least_rise[_Measure.OWN],
         "noisy": least_rise[_Measure.STRAY],

@@ -18,7 +18,8 @@ class RepeatCheck:
     its steepest fall. The signal itself places the marks, so they recur however the frames cut a buffer."""
 
     def __init__(self, names: Sequence[str], rate_hz: float) -> None:
-        self._names, self._hop = names, max(1, int(HOP_S * rate_hz))
+        # The fewest new samples in a frame, so that no two frames can mark the same sample.
+        self._names, self._hop = names, max(2, int(HOP_S * rate_hz) - 1)
         self._back = np.arange(min(_LONGEST_MARK, self._hop))[:, None, None]
         self._factors = np.random.default_rng(0).integers(2**63, size=self._back.shape, dtype=np.uint64) | 1
         self._marks = np.zeros((round(MEMORY_S / HOP_S), 2, len(names)), np.uint64)
