@@ -164,7 +164,7 @@ def test_a_stored_calibration_is_guarded_as_far_as_its_data_allows(name):
     person = Participant(ParticipantSettings(seed=3, rate_hz=calibration.rate_hz))
     signal = replace(read_recording(ROOT / "tests/stored" / name).signals[0], stream=person.stream)
     signal = replace(signal, samples=person.generate(round(20 * calibration.rate_hz)))
-    from_the_start = faults.gain(0.5 if name.startswith("format-2") else 0.2)
+    from_the_start = faults.gain(0.4 if name.startswith("format-2") else 0.2)
     for fault, onset_s in ((from_the_start, 0), (faults.gain(0.5), 12), (faults.repeated(1), 12)):
         before, after = decided(calibration, fault, signal, onset_s, 20)
         assert not any(d.doubt for d in before)

@@ -56,12 +56,12 @@ class Finding(NamedTuple):
 FINDINGS = {
     "all_weaker": Finding(WEAKER, 3.5, 1.7, 2.4, under_stimulation=True),
     "bridged": Finding("electrodes seem bridged", 17.0, 9.0, under_stimulation=True),
+    "unrelated": Finding("the electrodes no longer agree", 6.0, 3.0, 20.0),
     "swapped": Finding("electrodes seem swapped", 1.2, 1.2),
     "reversed": Finding("its sign is reversed", 3.0, 3.0),
     "better_doubled": Finding(WEAKER, 1.5, 1.5, under_drift=False),
     "below_others": Finding(WEAKER, 7.5, 3.5),
     "weaker": Finding(WEAKER, 8.5, 5.5),
-    "unrelated": Finding("the electrodes no longer agree", 6.0, 3.0, 20.0),
     "all_stronger": Finding(STRONGER, 4.5, 3.8, 6.0),
     "better_halved": Finding(STRONGER, 10.5, 8.0, under_drift=False),
     "noisy_alone": Finding(_LOOSE, 6.5, 5.0),
