@@ -56,7 +56,9 @@ class Guard:
             self._schedule()
         self._filled = self._length
         self._bad.reset()
-        self._forget()
+        self.doubt, self._doubtful = None, 0.0
+        for check in self._checks:
+            check.restart()
 
     def take(self, chunk: Array) -> None:
         """(samples, channels), in microvolts."""
@@ -88,7 +90,7 @@ class Guard:
         new = self._samples[self._length : self._filled]
         if len(bad := self._bad.find(new)):
             self._good_from = self._sample - len(new) + int(bad[-1]) + 1
-            self._forget()
+            self.doubt = None  # the evidence stays, so that such samples cannot hide another fault
         frame = self._samples[: self._length]
         frame[:] = self._samples[len(new) : self._filled]
         self._filled = self._length
@@ -107,8 +109,3 @@ class Guard:
         self._doubtful, self._clear = max(0.0, self._doubtful - _FORGOTTEN), self._clear + 1
         if self._clear >= _CLEAR_FRAMES:
             self.doubt = None
-
-    def _forget(self) -> None:
-        self.doubt, self._doubtful = None, 0.0
-        for check in self._checks:
-            check.restart()
