@@ -122,8 +122,8 @@ def test_every_other_state_decoder_abstains(preset):
         some += [
             faults.gain(0.4),
             faults.bridged(f"{first},{second}", 0.1),
-            faults.gain(3),
-            faults.gain(3, first),
+            faults.gain(2),
+            faults.gain(0.5, first),
         ]
     for fault in some:
         before, after = decided(calibration, fault, signal, 6, 13)
