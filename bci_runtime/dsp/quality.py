@@ -27,13 +27,17 @@ def body_kind(stream_kind: str) -> str:
     return _BODY_KINDS.get(stream_kind.upper(), "")
 
 
+def noisy_above_uv(kind: str, usual_uv: float) -> float:
+    return max(_NOISY_UV.get(kind.upper(), np.inf), 5 * usual_uv)
+
+
 def assess(samples: Array, rate_hz: float, kind: str, usual_uv: float = 0.0) -> list[Quality]:
     """What is within five times `usual_uv` is not noisy."""
     finite = np.isfinite(samples).all(axis=0)
     values = np.where(finite, samples, 0).astype(float)
     rms_uv, mains_uv = amplitudes(values, rate_hz)
     at_limit = ((values == values.max(axis=0)) | (values == values.min(axis=0))).mean(axis=0)
-    noisy_uv = max(_NOISY_UV.get(kind.upper(), np.inf), 5 * usual_uv)
+    noisy_uv = noisy_above_uv(kind, usual_uv)
     verdicts = np.select(
         [
             ~finite,
@@ -49,14 +53,22 @@ def assess(samples: Array, rate_hz: float, kind: str, usual_uv: float = 0.0) -> 
     return [Quality(str(v), float(r), float(m)) for v, r, m in zip(verdicts, rms_uv, mains_uv, strict=True)]
 
 
-def amplitudes(samples: Array, rate_hz: float) -> tuple[Array, Array]:
-    """Each channel's RMS above 1 Hz without mains, and the RMS at 50 or 60 Hz."""
+def steady_noise_uv(samples: Array, rate_hz: float) -> Array:
+    """The RMS of the quieter half, above blinks. Neither they nor a single knock raise it."""
+    halves = np.array_split(np.nan_to_num(samples.astype(float)), 2)
+    return np.asarray(np.min([amplitudes(half, rate_hz, 6.0, 4.5)[0] for half in halves], axis=0))
+
+
+def amplitudes(
+    samples: Array, rate_hz: float, above_hz: float = 1.0, around_mains_hz: float = 1.5
+) -> tuple[Array, Array]:
+    """Each channel's RMS without mains, and the RMS at 50 or 60 Hz."""
     taper = np.hanning(len(samples) + 2)[1:-1, None]
     spectrum = np.fft.rfft((samples - samples.mean(axis=0)) * taper, axis=0)
     power = 2 * np.abs(spectrum) ** 2 / (len(samples) * np.sum(taper**2))
     frequencies_hz = np.fft.rfftfreq(len(samples), 1 / rate_hz)
-    at_50, at_60 = (np.abs(frequencies_hz - mains_hz) <= 1.5 for mains_hz in (50, 60))
-    rest = power[(frequencies_hz >= 1) & ~at_50 & ~at_60].sum(axis=0)
+    at_50, at_60 = (np.abs(frequencies_hz - mains_hz) <= around_mains_hz for mains_hz in (50, 60))
+    rest = power[(frequencies_hz >= above_hz) & ~at_50 & ~at_60].sum(axis=0)
     return np.sqrt(rest), np.sqrt(np.maximum(power[at_50].sum(axis=0), power[at_60].sum(axis=0)))
 
 

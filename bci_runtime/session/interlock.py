@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from bci_runtime.calibration.base import BaseCalibration
 from bci_runtime.calibration.suitability import amplitude_mismatch, dead_notes, mismatch_note
 from bci_runtime.dsp.front_end import FrontEndSettings
@@ -55,11 +53,10 @@ class Interlock:
         monitor.kind = calibration.taken_for
         if calibration.taken_for == "ECoG":  # its size depends on the electrodes
             monitor.usual_uv = float(calibration.rms_uv.max())
+        monitor.calibrated_uv[columns] = calibration.rms_uv
         if isinstance(calibration.protocol, FrontEndSettings):
-            rms_uv = np.full(len(monitor.stream.channels), np.inf)
-            rms_uv[columns] = calibration.rms_uv
             monitor.bridge = calibration.protocol.bridge(
-                calibration.source_hz(monitor.stream.rate_hz), rms_uv
+                calibration.source_hz(monitor.stream.rate_hz), monitor.calibrated_uv
             )
 
     def stimulating(self) -> None:
@@ -74,22 +71,23 @@ class Interlock:
         unseen_s = (self._monitor.count - self._looked_at) / self._monitor.stream.rate_hz
         return unseen_s > _LOOK_EVERY_S and not self._monitor.unstimulated
 
-    def bad_signal(self) -> str:
+    def bad_signal(self, to_arm: bool = False) -> str:
+        """Noise that passes, as a blink does, is no fault, but it is no moment `to_arm`."""
         if self._monitor.wrong_rate:
             return WRONG_RATE
-        bad = [f"{name} is {verdict}" for name, verdict in self._bad_channels().items()]
+        bad = [f"{name} is {verdict}" for name, verdict in self._bad_channels(to_arm).items()]
         return f"the signal is bad ({listing(bad, 4)})" if bad else self.wild()
 
     def advice(self) -> list[str]:
         """On a wrong amplitude, and on electrodes that stay bad. To be asked at every turn."""
-        bad, count = self._bad_channels(), self._monitor.count
+        bad, count = self._bad_channels(to_arm=True), self._monitor.count
         self._bad_since = {name: self._bad_since.get(name, count) for name in bad}
         long_ago = count - _DEAD_AFTER_S * self._monitor.stream.rate_hz
         dead = {name: verdict for name, verdict in bad.items() if self._bad_since[name] <= long_ago}
         mismatch = self.amplitude_mismatch()
         return [mismatch_note(mismatch)] if mismatch else dead_notes(dead, len(self._columns))
 
-    def _bad_channels(self) -> dict[str, str]:
+    def _bad_channels(self, to_arm: bool) -> dict[str, str]:
         """Mains hum lies outside the decoder's bands. Noise cannot be told from the stimulation artifact."""
         unfit = [] if self._monitor.bridge else ["not finite"]
         if self._calibration.body_signal != "EMG":  # a muscle at rest can be these; the decoder judges it
@@ -102,8 +100,11 @@ class Interlock:
             for c in self._columns
             if quality
             and quality[c].verdict in unfit
-            and not (quality[c].verdict == "noisy" and c in self._blinking)
+            and (quality[c].verdict != "noisy" or self._noise_counts(c, to_arm))
         }
+
+    def _noise_counts(self, column: int, to_arm: bool) -> bool:
+        return column not in self._blinking and (to_arm or bool(self._monitor.stays_noisy[column]))
 
     def amplitude_mismatch(self) -> str:
         if not self.measured:
@@ -120,7 +121,7 @@ class Interlock:
             *self.doubts,
         ]
         doubts = tuple(filter(None, objections))
-        refusal = self.bad_signal() if self.measured else "the signal is still being measured"
+        refusal = self.bad_signal(to_arm=True) if self.measured else "the signal is still being measured"
         if doubts and not self._force:
             return Arm(faults_seen, "; ".join(filter(None, [refusal, *doubts])))
         return Arm(faults_seen, refusal, doubts)

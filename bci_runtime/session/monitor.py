@@ -7,13 +7,15 @@ import numpy as np
 from bci_runtime.acquisition.ring import Block
 from bci_runtime.arrays import Array
 from bci_runtime.dsp.bridging import Bridge
-from bci_runtime.dsp.quality import Quality, assess
+from bci_runtime.dsp.quality import Quality, assess, noisy_above_uv, steady_noise_uv
 from bci_runtime.recordings.model import Stream, find_breaks
 
 TOO_SLOW, TOO_FAST = 0.8, 1.2
 """Shares of the nominal rate beyond which every frequency band is in the wrong place."""
 QUALITY_S = 2.0
 _BETWEEN_BURSTS_S = 1.0
+_STEADY_SHARE = 0.7  # of the limit, since that measure leaves some frequencies out
+_SWAMPED, _SWAMPED_S = 4.0, 5.0  # slow noise counts at so many times the calibration's, for so long
 _RECENT_S = 7.0
 _RATE_S = 4.0
 _RATE_FROM_S = 1.2
@@ -30,6 +32,10 @@ class Monitor:
         """The first of the samples that `quality` is about."""
         self.quality_s = 0.0
         """How long they are: `QUALITY_S`, or less if that lets them be free of stimulation."""
+        self.stays_noisy = np.zeros(len(stream.channels), bool)
+        """Of the noisy channels, those for which it is more than blinks or a knock."""
+        self.calibrated_uv = np.full(len(stream.channels), np.inf)
+        self._swamped_for = np.zeros(len(stream.channels), int)
         self.artifact_until = -math.inf
         self.tap: list[Array] | None = None
         """While this is a list, new samples are added to it."""
@@ -85,3 +91,14 @@ class Monitor:
             self._since_assessed_s = 0.0
             self.quality = assess(samples, self.stream.rate_hz, self.kind, self.usual_uv)
             self.quality_from, self.quality_s = self.count - len(samples), len(samples) / self.stream.rate_hz
+            if self.unstimulated:
+                self._follow_noise(samples)
+
+    def _follow_noise(self, samples: Array) -> None:
+        noisy = np.array([quality.verdict == "noisy" for quality in self.quality])
+        swamped = noisy & ([quality.rms_uv for quality in self.quality] > _SWAMPED * self.calibrated_uv)
+        self._swamped_for = np.where(swamped, self._swamped_for + 1, 0)
+        self.stays_noisy = self._swamped_for >= _SWAMPED_S / _ASSESS_EVERY_S
+        if noisy.any():
+            steady_uv = steady_noise_uv(samples[:, noisy], self.stream.rate_hz)
+            self.stays_noisy[noisy] |= steady_uv > _STEADY_SHARE * noisy_above_uv(self.kind, self.usual_uv)

@@ -196,6 +196,14 @@ def test_bursts_that_follow_each_other_closely_do_not_switch_the_noise_check_off
     assert outcome.fault_s < 12
 
 
+def test_a_large_blink_is_no_fault_but_slow_noise_that_goes_on_is(calibrations, simulated):
+    stream, samples = simulated.signal().stream, simulated.samples[:4000]
+    swaying = faults.interference(1.5, 600, "C3")(Scene(samples, stream.channels, 250, 1000))
+    blink = np.concatenate([swaying[:1250], samples[1250:]])
+    assert not run_loop(calibrations["portable"], stream, blink, rests=True).fault
+    assert "C3 is noisy" in run_loop(calibrations["portable"], stream, swaying, rests=True).fault
+
+
 def test_a_clipping_channel_is_a_fault_whatever_the_streams_type(calibrations, simulated):
     stream = replace(simulated.signal().stream, kind="Data")
     clipped = Scene(simulated.samples[:2500], stream.channels, 250, 1000).with_("C3", lambda x: x.clip(-8, 8))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bci_runtime.arrays import Array
-from bci_runtime.dsp.guard.findings import FINDINGS, deviations_db, far_weaker, findings_db
+from bci_runtime.dsp.guard.findings import FINDINGS, all_weaker_db, deviations_db, far_weaker, findings_db
 from bci_runtime.dsp.guard.frames import MAJORITY_OF, WEAKER, Majority, on_channels
 from bci_runtime.dsp.guard.profile import Bands, BrainProfile, bands_held, own_weights
 
@@ -19,6 +19,7 @@ _MISSING_BAND_SHARE = 0.12  # of a limit: the least of fewer bands is larger
 _RELEASE_SHARE = 0.6  # of its limit, below which a finding ends
 _LONGEST_WARY = 40
 _BASELINE_LAG, _BASELINE_FEWEST, _BASELINE_MEMORY = 8, 12, 60  # frames
+_ALL_WEAKER, _BELOW_CALIBRATION_DB = list(FINDINGS).index("all_weaker"), 1.5
 _ADAPTING_DB = 10.0
 _LEARNT_FRAMES, _LEARNT_DB = 30, 1.0
 
@@ -101,6 +102,9 @@ class BrainCheck:
         from_run = findings_db(
             deviations - np.maximum(self._baseline, 0), np.minimum(self._baseline, 0) - deviations
         )
+        if all_weaker_db(-deviations)[1] > _BELOW_CALIBRATION_DB:
+            # Then the whole fall counts, or tense muscles would hide it in the fast bands.
+            from_run[_ALL_WEAKER] = all_weaker_db(self._baseline - deviations)[0]
         return np.asarray(
             np.maximum(
                 from_calibration / (self._limits_db[0] + self._drift_db), from_run / self._limits_db[1]

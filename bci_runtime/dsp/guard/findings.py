@@ -96,12 +96,12 @@ def deviations_db(profile: BrainProfile, terms: Array) -> Array:
 def findings_db(rise: Array, fall: Array) -> Array:
     """(findings, channels), from how far the `deviations_db` lie above and below what is usual."""
     own, least_rise, least_fall = rise[_Measure.OWN], rise.min(axis=1), fall.min(axis=1)
-    all_rise, all_fall = _middle(rise[: _Measure.UNEXPLAINED + 1]), _middle(fall[: _Measure.RESIDUAL + 1])
+    all_rise = _middle(rise[: _Measure.UNEXPLAINED + 1])
     peaks = own[1:-1] - np.maximum(np.maximum(own[0], own[-1]), 0)
     peaks[:1] -= _ALPHA_DB
     detached = (least_rise[_Measure.MISPREDICTED] > -1) & (own[-1] < _MUSCLE_DB)
     found = {
-        "all_weaker": np.sort(all_fall, axis=None)[1],
+        "all_weaker": all_weaker_db(fall)[0],
         "bridged": least_rise[_Measure.CLOSER],
         "swapped": least_rise[_Measure.SWAPPED],
         "reversed": least_rise[_Measure.REVERSED],
@@ -124,6 +124,12 @@ def findings_db(rise: Array, fall: Array) -> Array:
     for row, name in enumerate(FINDINGS):
         result[row] = found[name]
     return result
+
+
+def all_weaker_db(fall: Array) -> tuple[float, float]:
+    """Of the middle channel's level and residual in each band: the least fall but one, and the middle one."""
+    ranked = np.sort(_middle(fall[: _Measure.RESIDUAL + 1]), axis=None)
+    return float(ranked[1]), float(ranked[len(ranked) // 2])
 
 
 def far_weaker(deviations: Array) -> bool:
