@@ -123,7 +123,7 @@ def test_every_other_state_decoder_abstains(preset):
             faults.gain(0.4),
             faults.bridged(f"{first},{second}", 0.1),
             faults.gain(2),
-            faults.gain(0.5, first),
+            faults.gain(0.25, first),
         ]
     for fault in some:
         before, after = decided(calibration, fault, signal, 6, 13)
