@@ -131,8 +131,8 @@ def as_format(calibration: AnyCalibration, version: int) -> AnyCalibration:
 def withheld(calibration: AnyCalibration, recording: Recording) -> tuple[float, str]:
     """The share of decisions up to any fault, and that fault."""
     signal = recording.signal()
-    # Some of PhysioNet's files end in zeros, which are no signal.
-    samples = signal.samples[: np.flatnonzero(signal.samples[:].any(axis=1))[-1] + 1]
+    # An EDF file's last record is often filled up with one value, which is no signal.
+    samples = signal.samples[: np.flatnonzero((signal.samples[:] != signal.samples[-1]).any(axis=1))[-1] + 1]
     outcome = run_loop(calibration, signal.stream, samples, rests=True)
     fault = f"{outcome.fault}, at {outcome.fault_s:.0f} s" if outcome.fault else ""
     return len(outcome.withheld_s) / outcome.decisions, fault if outcome.armed else "it never armed"

@@ -15,6 +15,7 @@ TOO_SLOW, TOO_FAST = 0.8, 1.2
 QUALITY_S = 2.0
 _BETWEEN_BURSTS_S = 1.0
 _STEADY_SHARE = 0.7  # of the limit, since that measure leaves some frequencies out
+_STEADY = 2.0  # times the calibration's amplitude, in which an electrode may have been as noisy
 _SWAMPED, _SWAMPED_S = 4.0, 5.0  # slow noise counts at so many times the calibration's, for so long
 _RECENT_S = 7.0
 _RATE_S = 4.0
@@ -101,4 +102,5 @@ class Monitor:
         self.stays_noisy = self._swamped_for >= _SWAMPED_S / _ASSESS_EVERY_S
         if noisy.any():
             steady_uv = steady_noise_uv(samples[:, noisy], self.stream.rate_hz)
-            self.stays_noisy[noisy] |= steady_uv > _STEADY_SHARE * noisy_above_uv(self.kind, self.usual_uv)
+            limit_uv = _STEADY_SHARE * noisy_above_uv(self.kind, self.usual_uv)
+            self.stays_noisy[noisy] |= steady_uv > np.maximum(limit_uv, _STEADY * self.calibrated_uv[noisy])

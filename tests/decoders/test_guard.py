@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from bci_runtime import InputError, decode, fit, load_calibration, read_recording
 from bci_runtime.calibration.profiles import fit_profile
+from bci_runtime.calibration.state_settings import EVERYDAY
 from bci_runtime.dsp.guard.frames import Majority
 from bci_runtime.output.stimulation import StimulatorSettings
 from bci_runtime.simulation.participant import Participant, ParticipantSettings
@@ -87,6 +88,15 @@ def test_closed_eyes_other_tasks_and_another_rate_are_no_fault(real_data):
         assert "withheld" not in "".join(decode(calibration, recording).notes)
 
 
+@pytest.mark.parametrize("preset", ["move-rest", "portable"])
+def test_simulated_everyday_rest_that_the_calibration_lacks_is_no_fault(calibrations, preset):
+    person = Participant(ParticipantSettings(seed=5, drop=0.8))
+    decoder = calibrations[preset].decoder(person.stream.channels)
+    for label in ("rest", *EVERYDAY, "move"):
+        person.cue(label, person.time_s)
+        assert not any(d.doubt for d in decoder.process(person.generate(2500)))
+
+
 @given(cuts=st.lists(st.integers(0, 3000), max_size=40))
 @settings(max_examples=8)
 def test_abstaining_does_not_depend_on_the_chunks(calibrations, simulated, cuts):
@@ -122,8 +132,8 @@ def test_every_other_state_decoder_abstains(preset):
         some += [
             faults.gain(0.4),
             faults.bridged(f"{first},{second}", 0.1),
-            faults.gain(2),
-            faults.gain(0.25, first),
+            faults.gain(3 if preset == "intention" else 2),  # ECoG would take more for losses of contact
+            faults.gain(0.5, first),
         ]
     for fault in some:
         before, after = decided(calibration, fault, signal, 6, 13)
