@@ -16,7 +16,6 @@ _TRUE_REST_ON, _IDLE_ON = 0.04, 0.08
 _OFF_AT = (0.55, 0.7, 0.85, 1.0)  # the lower threshold, as a share of the way from rest to the upper one
 _LOWEST_SD = 0.2  # above even odds. A lower threshold would catch no more, since the state is on already.
 _STEP_SD = 0.02
-_SHORTEST_SHARE = 0.1  # of the idle time that the budget needs; the extrapolation goes no further
 
 
 def within_budget(p_move: Array, schedule: Schedule, step_s: float, false_per_min: float) -> Thresholds:
@@ -50,13 +49,19 @@ def within_budget(p_move: Array, schedule: Schedule, step_s: float, false_per_mi
         if fitting is None:
             break
         upper, off_at = level, fitting
-    if allowed < 1:
-        # A level that this idle time just fails to reach is still crossed about once in as long again.
-        # The crossings of a Gaussian process fall off with the square of the level (Rice's formula).
-        peak = max(0.0, float(log_odds[idle].max()) - rest)
-        needed = math.sqrt(peak**2 - 2 * spread**2 * math.log(max(allowed, _SHORTEST_SHARE)))
-        upper = max(upper, rest + needed)
+    if allowed < 1:  # so short a time can pass without a false start at any budget
+        slope = float(np.sqrt(np.mean(np.diff(log_odds, prepend=rest)[idle] ** 2))) / step_s
+        upper = max(upper, rest + _crossed_so_often(spread, slope, false_per_min))
     return thresholds_at(max(upper, lowest), off_at)
+
+
+def _crossed_so_often(spread: float, slope: float, per_min: float) -> float:
+    """The level above its mean that a Gaussian process with this SD and RMS slope crosses upwards so often.
+
+    It is Rice's formula.
+    """
+    at_the_mean_per_min = 60 * slope / (2 * math.pi * spread)
+    return spread * math.sqrt(2 * math.log(max(1.0, at_the_mean_per_min / per_min)))
 
 
 def _rounded_up(log_odds: float) -> float:

@@ -14,7 +14,7 @@ def test_a_file_changes_only_what_it_names():
     protocol = load_protocol(EXAMPLE)
     assert (protocol.cues.count, protocol.cues.skip_start_s, protocol.features.kind) == (
         40,
-        0.75,
+        0.25,
         "covariance",
     )
     assert protocol.min_channels == 0

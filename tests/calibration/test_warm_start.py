@@ -62,7 +62,8 @@ def test_the_verdict_is_on_the_new_cues_and_no_held_out_rest_leaks(old, today):
 def test_the_file_holds_the_windows_so_no_earlier_recording_is_needed(old, simulated, today, tmp_path):
     old.save(tmp_path / "old.bci")
     first = part(simulated, 0, 75)
-    measured = collect_examples(old.protocol, [first], first.signals, None).measures
+    examples = collect_examples(old.protocol, [first], first.signals, None)
+    measured = examples.measures[examples.state >= 0]
     kept = load_calibration(tmp_path / "old.bci").pool.unpacked(32, [5, 2]).measures
     np.testing.assert_allclose(kept, measured[:, :, [5, 2]][..., [5, 2]], rtol=0.01, atol=0.05)
     second = fit("move-rest", today, warm_start=tmp_path / "old.bci")
