@@ -15,7 +15,7 @@ from bci_runtime.decoders.thresholds import Thresholds
 _TRUE_REST_ON, _IDLE_ON = 0.04, 0.08
 _OFF_AT = (0.55, 0.7, 0.85, 1.0)  # the lower threshold, as a share of the way from rest to the upper one
 _LOWEST_SD = 0.2  # above even odds. A lower threshold would catch no more, since the state is on already.
-_STEP_SD = 0.02
+_STEP_SD, _LEAST_SPREAD = 0.02, 0.01
 
 
 def within_budget(p_move: Array, schedule: Schedule, step_s: float, false_per_min: float) -> Thresholds:
@@ -25,7 +25,7 @@ def within_budget(p_move: Array, schedule: Schedule, step_s: float, false_per_mi
     idle = schedule.idle if schedule.idle.any() else schedule.attempt < 0
     if not idle.any():
         idle = schedule.rest_cue >= 0
-    rest, spread = float(log_odds[idle].mean()), max(float(log_odds[idle].std()), 0.01)
+    rest, spread = float(log_odds[idle].mean()), max(float(log_odds[idle].std()), _LEAST_SPREAD)
     allowed = false_per_min * idle.sum() * step_s / 60
 
     def thresholds_at(upper: float, off_at: float) -> Thresholds:
@@ -50,18 +50,20 @@ def within_budget(p_move: Array, schedule: Schedule, step_s: float, false_per_mi
             break
         upper, off_at = level, fitting
     if allowed < 1:  # so short a time can pass without a false start at any budget
-        slope = float(np.sqrt(np.mean(np.diff(log_odds, prepend=rest)[idle] ** 2))) / step_s
-        upper = max(upper, rest + _crossed_so_often(spread, slope, false_per_min))
+        upper = max(upper, _crossed_so_often(log_odds, idle, step_s, false_per_min))
     return thresholds_at(max(upper, lowest), off_at)
 
 
-def _crossed_so_often(spread: float, slope: float, per_min: float) -> float:
-    """The level above its mean that a Gaussian process with this SD and RMS slope crosses upwards so often.
+def _crossed_so_often(log_odds: Array, idle: Array, step_s: float, per_min: float) -> float:
+    """The level that idle time would cross upwards so often if it were a Gaussian process (Rice's formula).
 
-    It is Rice's formula.
+    The spread is that of the upper half, since the rebound after a movement stretches the lower one.
     """
-    at_the_mean_per_min = 60 * slope / (2 * math.pi * spread)
-    return spread * math.sqrt(2 * math.log(max(1.0, at_the_mean_per_min / per_min)))
+    values, middle = log_odds[idle], float(np.median(log_odds[idle]))
+    slope = np.sqrt(np.mean(np.diff(log_odds, prepend=middle)[idle] ** 2)) / step_s
+    middle_per_min = 60 * slope / (2 * math.pi * max(values.std(), _LEAST_SPREAD))
+    spread = math.sqrt(np.mean((values[values >= middle] - middle) ** 2))
+    return middle + spread * math.sqrt(2 * math.log(max(1.0, middle_per_min / per_min)))
 
 
 def _rounded_up(log_odds: float) -> float:
