@@ -11,8 +11,10 @@ from bci_runtime.evaluation.scores import Scores, score
 from bci_runtime.evaluation.trace import Trace
 from bci_runtime.recordings.model import Recording
 
-RUNS = (3, 7, 11)
+EXECUTED, IMAGINED = (3, 7, 11), (4, 8, 12)
 MARKERS: dict[str, object] = {"cues.move": "T1,T2", "cues.rest": "T0"}
+BUDGET: dict[str, object] = {"thresholds.false_per_min": 3}
+"""For `move-rest`. These runs have too little idle time to tell a lower rate."""
 
 
 def argument_parser(description: str | None) -> argparse.ArgumentParser:
@@ -22,10 +24,10 @@ def argument_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def find_runs(folder: Path, subjects: Sequence[int]) -> dict[int, list[Path]]:
+def find_runs(folder: Path, subjects: Sequence[int], runs: Sequence[int] = EXECUTED) -> dict[int, list[Path]]:
     files = {path.name: path for path in folder.rglob("S*.edf")}
     try:
-        return {number: [files[f"S{number:03}R{run:02}.edf"] for run in RUNS] for number in subjects}
+        return {number: [files[f"S{number:03}R{run:02}.edf"] for run in runs] for number in subjects}
     except KeyError as name:
         raise SystemExit(f"{folder} lacks {name}. The README says how to download the files.") from None
 

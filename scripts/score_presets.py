@@ -2,10 +2,11 @@
 
     python scripts/score_presets.py FOLDER
 
-Runs 3, 7 and 11 are real movements of either fist.
+Runs 3, 7 and 11 are real movements of either fist, and runs 4, 8 and 12 imagined ones. `move-rest` has a
+budget of 3 false starts a minute.
 """
 
-from physionet import MARKERS, argument_parser, find_runs
+from physionet import BUDGET, EXECUTED, IMAGINED, MARKERS, argument_parser, find_runs
 from reference_tangent import leave_one_run_out
 from threadpoolctl import threadpool_limits
 
@@ -26,8 +27,9 @@ def main() -> None:
     parser.add_argument(
         "--presets", nargs="+", default=preset_names(Protocol), choices=preset_names(Protocol)
     )
+    parser.add_argument("--imagined", action="store_true", help="score the imagined movements")
     arguments = parser.parse_args()
-    files = find_runs(arguments.folder, arguments.subjects)
+    files = find_runs(arguments.folder, arguments.subjects, IMAGINED if arguments.imagined else EXECUTED)
     names = [f"S{number:03}" for number in files]
 
     scores: dict[str, list[Scores]] = {name: [] for name in (*arguments.presets, REFERENCE)}
@@ -36,7 +38,8 @@ def main() -> None:
             recordings = [read_recording(path) for path in paths]
             scores[REFERENCE].append(leave_one_run_out(recordings))
             for preset in arguments.presets:
-                mean = evaluate(preset, recordings, settings=MARKERS | parse_overrides(arguments.set)).mean
+                settings = MARKERS | BUDGET if preset == "move-rest" else MARKERS
+                mean = evaluate(preset, recordings, settings=settings | parse_overrides(arguments.set)).mean
                 assert isinstance(mean, Scores)
                 scores[preset].append(mean)
 

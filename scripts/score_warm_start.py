@@ -15,7 +15,7 @@ from functools import partial
 
 import mne
 import numpy as np
-from physionet import MARKERS, argument_parser, find_runs, score_run
+from physionet import BUDGET, MARKERS, argument_parser, find_runs, score_run
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial.transform import Rotation
 
@@ -78,7 +78,7 @@ def tested(calibration: AnyCalibration, test: Recording) -> Scores:
 
 def turns(runs: Sequence[Recording], mixing: Array) -> Iterator[tuple[str, Scores]]:
     """With the first run as the test."""
-    calibrate = partial(fit, "move-rest", settings=MARKERS)
+    calibrate = partial(fit, "move-rest", settings=MARKERS | BUDGET)
     four, two = calibrate(runs[1:]), calibrate(runs[2])
     own, near, far = (halves(mixed(run, mixing)) for run in runs)
     for half, test in enumerate(own):

@@ -30,7 +30,8 @@ def cues_and_pauses(
 def other_tasks(events: Sequence[Event], settings: CueSettings) -> list[str]:
     """The markers that the user has not named, but which may be movements. Their time is never idle."""
     known = {*settings.move, *settings.rest, *settings.ignore, *EVERYDAY, SIMULATED_DATA}
-    return sorted({e.label for e in events if e.duration_s or openvibe_codes.is_cue(e.label)} - known)
+    tasks = {e.label for e in events if e.duration_s or openvibe_codes.is_cue(e.label)} - known
+    return sorted(label for label in tasks if not openvibe_codes.is_within_a_trial(label))
 
 
 def _lasting(

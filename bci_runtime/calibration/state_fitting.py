@@ -19,7 +19,7 @@ from bci_runtime.calibration.threshold_choice import (
     unless_given,
     with_calibrated_odds,
 )
-from bci_runtime.calibration.training import held_out_log_odds, train
+from bci_runtime.calibration.training import folds, held_out_log_odds, train
 from bci_runtime.calibration.verdict import validate_method
 from bci_runtime.errors import InputError
 from bci_runtime.progress import Progress
@@ -39,13 +39,17 @@ def fit_examples(
     with threadpool_limits(1):  # threads slow matrices of this size down, and make results vary
         held_out = held_out_log_odds(protocol, examples, allowed, progress, earlier)
         models = train(protocol, examples, allowed, earlier)
-    accept_at = protocol.validation.accept_at
+    accept_at, regresses = protocol.validation.accept_at, protocol.classifier.kind == "ridge"
+    recentred = folds(examples, allowed, protocol.validation.folds) if regresses else []
     validation = max(
-        (validate_method(method, examples, log_odds, accept_at) for method, log_odds in held_out.items()),
+        (
+            validate_method(method, examples, log_odds, accept_at, recentred)
+            for method, log_odds in held_out.items()
+        ),
         key=lambda item: (item.accuracy, item.window_accuracy),
     )
     model, log_odds, thresholds = models[validation.method], held_out[validation.method], None
-    if protocol.classifier.kind == "ridge":
+    if regresses:
         model, log_odds, thresholds = with_calibrated_odds(protocol, examples, model, log_odds)
     decided = smoothed(protocol, examples, log_odds)
     p_rest, p_move = held_out_p_move(protocol, examples, decided)

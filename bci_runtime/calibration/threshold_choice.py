@@ -22,7 +22,7 @@ def with_calibrated_odds(
 ) -> tuple[Model, Array, Thresholds]:
     """A regression's output, scaled so that its held-out averages are the log-odds of two normal classes."""
     assert isinstance(model.classifier, Linear)
-    plain = protocol.changed({"smoothing.drift_memory": 0, "smoothing.average": "log_odds"})
+    plain = protocol.changed({"smoothing": {"drift_memory": 0, "start_at": 0, "average": "log_odds"}})
     rest, move = held_out_p_move(protocol, examples, logit(smoothed(plain, examples, held_out)))
     middle, spread = (rest.mean() + move.mean()) / 2, np.sqrt((rest.var() + move.var()) / 2) + 1e-12
     difference = max(move.mean() - rest.mean(), _LEAST_APART * spread)

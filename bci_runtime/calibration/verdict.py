@@ -1,6 +1,6 @@
 """Is a calibration good enough to use, and if not, what should be done?"""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import comb
 from typing import Any, Self
@@ -106,13 +106,24 @@ class Validation:
         return lucky / (1 << cues) < ALPHA
 
 
-def validate_method(method: str, examples: Examples, log_odds: Array, accept_at: float) -> Validation:
+def validate_method(
+    method: str, examples: Examples, log_odds: Array, accept_at: float, recentred: Sequence[Array] = ()
+) -> Validation:
+    """Each of the `recentred` folds is split where the other folds put the middle between the classes.
+
+    That is for a regression. It overfits the rarer class more, so its own zero leans towards the other.
+    """
     scored = examples.steady & np.isfinite(log_odds)
     cued = scored & ~examples.in_pause
     if (examples.state[cued] == 0).any():  # pauses stand in only where there are no rest cues
         scored = cued
     cue, state = examples.cue[scored], examples.state[scored]
-    evidence = np.clip(log_odds[scored], -LOG_ODDS_LIMIT, LOG_ODDS_LIMIT)
+    centred = log_odds.copy()
+    for fold in recentred:
+        others = [log_odds[scored & ~fold & (examples.state == value)] for value in (0, 1)]
+        if all(map(len, others)):
+            centred[fold] -= (others[0].mean() + others[1].mean()) / 2
+    evidence = np.clip(centred[scored], -LOG_ODDS_LIMIT, LOG_ODDS_LIMIT)
     cues, first = np.unique(cue, return_index=True)
     called = np.bincount(cue, evidence)[cues] > 0
     rest, move = (called[state[first] == value] == value for value in (0, 1))

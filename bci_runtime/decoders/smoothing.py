@@ -22,6 +22,8 @@ class SmoothingSettings(Settings):
     """The weight of each decision, against that of the next newer one."""
     drift_memory: int = Field(default=0, ge=0, le=100_000)
     """In decisions. 0 leaves drift alone."""
+    start_at: float = Field(default=0.0, ge=-LOG_ODDS_LIMIT, le=0)
+    """The log-odds that stand in for the decisions before the first, and before bad data."""
 
 
 class Smoother:
@@ -33,8 +35,9 @@ class Smoother:
         self.reset()
 
     def reset(self) -> None:
-        """An undecided past, so the first window after a start cannot switch on by its full weight."""
-        self._recent = deque([0.0] * self._settings.decisions, maxlen=self._settings.decisions)
+        """A past without movement, so the first window after a start cannot switch on by its full weight."""
+        settings = self._settings
+        self._recent = deque([settings.start_at] * settings.decisions, maxlen=settings.decisions)
 
     def push(self, log_odds: float, learn: bool = True) -> float:
         if not math.isfinite(log_odds):

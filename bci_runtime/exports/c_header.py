@@ -77,6 +77,7 @@ def _supported(calibration: AnyCalibration) -> Calibration:
         "bridge_s=0": protocol.bridge_s,
         "adaptation.enabled=false": protocol.adaptation.enabled,
         "smoothing.drift_memory=0": protocol.smoothing.drift_memory,
+        "smoothing.start_at=0": protocol.smoothing.start_at,
         "classifier.kind=lda": calibration.model.mapping is not None,
     }
     if changes := [change for change, used in unimplemented.items() if used]:

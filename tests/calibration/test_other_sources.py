@@ -19,7 +19,8 @@ JOINTS = "hip_flexion_r,knee_angle_r"
 @pytest.fixture(scope="module")
 def real(real_data):
     runs = [real_data / f"eegmmidb/S007/S007R{run}.edf" for run in ("03", "11")]
-    calibration = fit("move-rest", runs[0], move="T1,T2", rest="T0", channels="C3,Cz,C4,CP3,CP4,FC3,FC4,Pz")
+    options = {"channels": "C3,Cz,C4,CP3,CP4,FC3,FC4,Pz", "settings": {"thresholds.false_per_min": 6}}
+    calibration = fit("move-rest", runs[0], move="T1,T2", rest="T0", **options)  # so that it often says move
     return calibration, read_recording(runs[1])
 
 

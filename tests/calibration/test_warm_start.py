@@ -138,3 +138,20 @@ def test_a_second_visit_from_the_command_line(bci, old, simulated, tmp_path):
     without = refit(tmp_path / "new.bci", "Cz")
     assert (len(without.channels), len(without.earlier)) == (31, 1)
     assert np.sum(without.pool.labels[:, 0] == 1) == len(old.pool.labels)
+
+
+def test_a_calibration_of_the_last_release_can_be_built_on(today):
+    earlier = load_calibration(ROOT / "tests/stored/format-2/warm-start/calibration.bci")
+    warm = fit("move-rest", today, warm_start=earlier)
+    assert warm.protocol.features == earlier.protocol.features
+    assert "three bands" in " ".join(warm.notes)
+    assert warm.validation.accuracy > 0.8
+
+
+def test_the_pool_keeps_the_phases_of_few_channels(simulated):
+    first = part(simulated, 0, 75)
+    calibration = fit("move-rest", first, channels="C3,Cz,C4")
+    examples = collect_examples(calibration.protocol, [first], first.signals, None)
+    measured = examples.measures[examples.state >= 0][:, :, [2, 0]][..., [2, 0]]
+    assert not np.allclose(measured, measured.mT, atol=1)
+    np.testing.assert_allclose(calibration.pool.unpacked(3, [2, 0]).measures, measured, rtol=0.01, atol=0.05)

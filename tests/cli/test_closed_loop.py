@@ -19,7 +19,8 @@ from tests.support import free_endpoint, posix_only, unique, until, xdf_streams
 def test_real_eeg_goes_over_lsl_and_the_led_follows_the_hand(real_data, bci, start, tmp_path):
     first, second, third = (real_data / f"eegmmidb/S001/S001R{run:02}.edf" for run in (3, 7, 11))
     name, endpoint = unique("eeg"), free_endpoint()
-    bci("fit", "move-rest", first, second, "--move", "T1,T2", "--rest", "T0", "--out", "s1.bci")
+    budget = ["--set", "thresholds.false_per_min=3"]  # as for every correlation on these runs
+    bci("fit", "move-rest", first, second, "--move", "T1,T2", "--rest", "T0", *budget, "--out", "s1.bci")
     led = start("emulate", "led")
     port = led.stdout.readline().strip()
     replay = start("replay", third, "--name", name, "--speed", 8, "--wait")

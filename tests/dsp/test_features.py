@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 from sklearn.covariance import shrunk_covariance
 
-from bci_runtime.dsp.features import FeatureSettings
+from bci_runtime.dsp.features import Features, FeatureSettings
 from bci_runtime.dsp.front_end import FrontEnd, FrontEndSettings
 from bci_runtime.dsp.quality import assess
 from bci_runtime.dsp.tangent import fit_whiteners, tangent_vectors
@@ -61,3 +61,13 @@ def test_quality_names_each_kind_of_bad_channel():
     assert [quality.verdict for quality in found] == list(channels)
     assert found[0].rms_uv == pytest.approx(10, rel=0.1)
     assert found[4].mains_uv == pytest.approx(100 / np.sqrt(2), rel=0.02)
+
+
+@pytest.mark.parametrize("rate_hz", [125, 2000])
+def test_phases_are_the_imaginary_part_of_the_cross_spectrum(rate_hz):
+    angles = 2 * np.pi * 10 * np.arange(2 * rate_hz) / rate_hz
+    waves = np.array([[np.cos(angles), np.cos(angles - 0.5)]])  # the second lags by half a radian
+    settings = FeatureSettings(bands_hz=[(8, 12)], phase_channels=2, shrinkage=1e-9)
+    [measure] = Features(settings, rate_hz, len(angles)).measure(waves)
+    assert (measure[0, 1] + measure[1, 0]) / 2 == pytest.approx(np.cos(0.5) / 2, rel=0.01)
+    assert (measure[1, 0] - measure[0, 1]) / 2 == pytest.approx(0.85 * np.sin(0.5) / 2, rel=0.01)
