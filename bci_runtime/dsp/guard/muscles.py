@@ -96,8 +96,9 @@ class MuscleCheck:
             return finding
         if bridged.any():
             return f"electrodes seem bridged {on_channels(self._names, bridged)}"
+        # One muscle among several may well stay tense, as in faster walking.
         tense = (recent > profile.relaxed_db + _OVER_RELAXED_DB).sum(axis=0) == RELAXES_WITHIN
-        return f"it no longer falls to rest {on_channels(self._names, tense)}" if tense.any() else ""
+        return f"it no longer falls to rest {on_channels(self._names, tense)}" if tense.all() else ""
 
     def _nearest_db(self, frame: Array) -> Array:
         """Each channel's least difference from another, over its own level."""
