@@ -96,6 +96,9 @@ def knees(data: Path) -> Iterator[Case]:
     for path in sorted((data / "knee_emg").iterdir()):
         lines = [line.split() for line in path.read_text("latin-1").splitlines()]
         rows = np.array([cells for cells in lines if len(cells) == 5 and cells[0][-1].isdigit()], float)
+        if len(rows) < 30_000:
+            print(f"knee_emg {path.stem} is too short to fit on a part of it.")
+            continue
         stream = Stream("logger", "EMG", names, 1000.0, units=units)
         whole = Recording((Signal(stream, rows * [1e3, 1e3, 1e3, 1e3, 1], np.arange(len(rows)) / 1000),))
         calibration = fit(
@@ -103,7 +106,7 @@ def knees(data: Path) -> Iterator[Case]:
             part(whole, 0, 0.6),
             channels=names[:4],
             joints=names[4],
-            settings=_QUICK | {"input": "emg"},
+            settings={"input": "emg"},
         )
         yield f"knee_emg {path.stem}", calibration, part(whole, 0.6, 1)
 

@@ -61,7 +61,7 @@ def abstains(decisions):
         ("cap off, 20 µV", "on all channels"),
         ("bridged C3,C1", "bridged on C3, C1"),
         ("swapped C3,Pz", "swapped on C3, Pz"),
-        ("repeats 0.05 s", "come again on all channels"),
+        ("repeats 0.3 s", "come again on all channels"),
         ("repeats 4 s", "come again on all channels"),
     ],
 )
@@ -149,7 +149,7 @@ def test_a_muscle_that_never_falls_to_rest_is_a_fault():
 
 def test_joints_from_eeg_give_no_pose():
     calibration, signal = fit("gait-wiener", walk(60, seed=1), settings=QUICK), walk(13, seed=2).signals[0]
-    for fault in (faults.gain(0.5), faults.rotated("C3,C4"), faults.repeated(2)):
+    for fault in (faults.gain(0.5), faults.rotated("C3,C4"), faults.repeated(0.9)):
         before, after = decided(calibration, fault, signal, 6, 13)
         assert all(pose.usable for pose in before)
         assert not any(pose.usable for pose in after)
@@ -162,7 +162,7 @@ def test_joints_from_the_real_envelopes_of_gait_emg_give_no_pose(real_data):
         "gait-wiener", slow / "emgFilt.sto", channels="all", targets=slow / "ik.sto", joints=LEG
     )
     signal = read_recording(fast / "emgFilt.sto").signal()
-    for fault in (faults.gain(1e-6), faults.gain(8), faults.repeated(1.3)):
+    for fault in (faults.gain(1e-6), faults.gain(8), faults.repeated(0.6)):
         before, after = decided(calibration, fault, signal, 10, 20)
         assert all(pose.usable for pose in before)
         assert not any(pose.usable for pose in after)
