@@ -49,7 +49,7 @@ def compiled(calibration, folder, *flags):
 
 
 def in_python(calibration, *stretches):
-    decoder, rows = calibration.decoder(), []
+    decoder, rows = replace(calibration, guarded=False).decoder(), []  # the header has no guard
     for samples in stretches:
         rows += [(d.sample, d.state, np.nan_to_num(d.p_move, nan=-1)) for d in decoder.process(samples)]
         decoder.restart()
