@@ -10,7 +10,7 @@ from bci_runtime.calibration.protocol import Protocol, preset_names
 from tests.support import ROOT, with_samples
 from tests.visits import accuracy, moved, part
 
-MARKERS = {"move": "T1,T2", "rest": "T0"}
+MARKERS = {"move": "T1,T2", "rest": "T0", "settings": {"thresholds.false_per_min": 3}}
 
 
 @pytest.fixture(scope="module")

@@ -75,7 +75,9 @@ def test_real_eeg_goes_over_lsl_and_the_led_follows_the_hand(real_data, bci, sta
             streams[name]["time_stamps"][message["sample"] - 1], abs=1e-3
         )
     live = json.loads((tmp_path / "session/summary.json").read_text())["scores"]
-    tested = bci("evaluate", "move-rest", first, second, third, "--move", "T1,T2", "--rest", "T0", "--json")
+    tested = bci(
+        "evaluate", "move-rest", first, second, third, "--move", "T1,T2", "--rest", "T0", *budget, "--json"
+    )
     assert live["r_best_lag"] == pytest.approx(json.loads(tested.stdout)["folds"][2]["r_best_lag"], abs=0.01)
 
 
