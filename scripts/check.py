@@ -1,6 +1,8 @@
 """Set everything up and run every check. Arguments are passed on to pytest, and leave out the slow checks."""
 
+import os
 import sys
+from pathlib import Path
 
 from bootstrap import ROOT, prepare, run
 
@@ -15,6 +17,8 @@ CHECKS = (
     # Most tests wait on real time, so four at once suit two cores.
     ("pytest", "--numprocesses", "4", "--maxschedchunk", "1", *sys.argv[1:]),
 )
+PHYSIONET = Path(os.environ.get("BCI_TEST_DATA", ROOT.parent / "shared" / "data"), "eegmmidb")
+SIGNAL_CAMPAIGN = ("python", "scripts/signal_campaign.py", str(PHYSIONET), "--subjects", "4", "--only", "C3")
 THOROUGH = (
     (
         "pytest",
@@ -27,6 +31,7 @@ THOROUGH = (
         "100",
     ),
     *[("python", "scripts/fault_campaign.py", "--short")] * (sys.platform == "linux"),
+    *([SIGNAL_CAMPAIGN] if PHYSIONET.is_dir() else []),
 )
 
 if __name__ == "__main__":

@@ -160,4 +160,6 @@ def _limits_db(profile: BrainProfile, channels: int) -> Array:
         ]
     ).T
     limits *= 1 + _MISSING_BAND_SHARE * (_BANDS - len(profile.weights))
+    if not profile.has_own_bands:  # then no band tells a muscle from a loose electrode
+        limits[:, list(FINDINGS).index("detached")] = np.inf
     return np.asarray(np.clip(profile.own_db + _OVER_OWN_DB, limits, limits + _MOST_FOR_OWN_DB)[..., None])
