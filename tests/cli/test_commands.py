@@ -35,7 +35,7 @@ def test_reports_are_one_json_object(bci, simulated_file, portable_file):
     )
     assert json.loads(bci("info", portable_file, "--json").stdout)["accepted"]
     assert json.loads(bci("info", "nothing.edf", "--json", status=2).stdout)["error"]["remedy"]
-    with Amplifier() as amplifier:
+    with Amplifier(labels=("noise",)) as amplifier:
         assert amplifier.name in [s["name"] for s in json.loads(bci("streams", "--json").stdout)["streams"]]
         checked = json.loads(bci("check", "--source", amplifier.source, "--duration", 2, "--json").stdout)
     assert checked["streams"][0]["channels"][0]["rms_uv"] == pytest.approx(10, rel=0.2)

@@ -12,10 +12,10 @@ import pylsl
 import pytest
 
 from bci_drivers.exo import bridge
-from bci_runtime import read_recording, verify
+from bci_runtime import fit, read_recording, verify
 from bci_runtime.output.keys import make_keys
 from tests.network.hosts import hub
-from tests.support import BCI, PATIENT_OUTPUT, events, until, xdf_streams
+from tests.support import BCI, PATIENT_OUTPUT, events, until, with_samples, xdf_streams
 
 SENDER = [sys.executable, Path(__file__).with_name("sender.py")]
 CONFIG = """
@@ -61,7 +61,9 @@ def in_python(host, code, *arguments, **options):
     return out.splitlines()
 
 
-def test_three_hosts_close_the_loop_and_a_cut_link_holds_the_robot(runtime, portable_file, tmp_path):
+def test_three_hosts_close_the_loop_and_a_cut_link_holds_the_robot(runtime, simulated, tmp_path):
+    noise = np.random.default_rng(1).normal(0, 10, simulated.samples.shape)  # as the sender's is
+    fit("portable", with_samples(simulated, noise)).save(portable_file := tmp_path / "noise.bci")
     # Minutes, unlike a day, could pass for a backlog or for bad stamps.
     amplifier, robot = runtime.join(0, ahead_s=300), runtime.join(1, ahead_s=86_400)
     own, remote = make_keys(tmp_path / "keys")

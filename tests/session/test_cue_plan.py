@@ -84,7 +84,7 @@ def test_the_recorded_seeds_give_the_cues_that_were_played(bci, tmp_path):
         "calibrate",
         "move-rest",
         "--source",
-        "sim:speed=30",
+        "sim:speed=20",
         "--subject",
         "s",
         "--out",
@@ -98,7 +98,10 @@ def test_the_recorded_seeds_give_the_cues_that_were_played(bci, tmp_path):
     [logged] = events(tmp_path / "s.xdf", "cue_plan")
     assert logged["cue_seed"] == calibration.protocol.cues.seed
     assert played(tmp_path / "s.xdf") == [step.label for step in plan_of(count=16, seed=logged["cue_seed"])]
-    summary = Session(calibration, "sim:speed=50", out=tmp_path / "run", runs=2).run()
+    # Short cues, since a simulation at a high speed falls behind them on a busy machine.
+    short = calibration.protocol.changed({"therapy.duration_s": 2, "therapy.break_s": 1})
+    calibration = calibration.with_protocol(short)
+    summary = Session(calibration, "sim:speed=4", out=tmp_path / "run", runs=2).run()
     plan = therapy_plan(calibration.protocol, 2, summary["cue_seed"])
     assert played(tmp_path / "run/recording.xdf") == [step.label for step in plan]
     assert [step.duration_s for step in plan[1:12]] != [step.duration_s for step in plan[13:]]
