@@ -26,7 +26,7 @@ from bci_runtime.calibration.triggers.settings import EmgProtocol
 from bci_runtime.decoders.abstentions import Abstentions
 from bci_runtime.decoders.contract import Pose
 from bci_runtime.dsp.guard.watch import Doubt
-from bci_runtime.errors import InputError
+from bci_runtime.errors import BciError, InputError
 from bci_runtime.files import PathLike, dated_path, sha256_of
 from bci_runtime.output.devices import parse_device, the_robot, the_stimulator
 from bci_runtime.output.supervisor import EMERGENCY, Dose, Supervisor
@@ -59,6 +59,7 @@ from bci_runtime.session.messages import (
     Trip,
 )
 from bci_runtime.session.output_link import OutputLink
+from bci_runtime.session.padding import PADDED, stopped_by_padding
 from bci_runtime.session.pairing import dose_in_run, pair
 from bci_runtime.session.status import Status
 from bci_runtime.session.tally import Tally
@@ -433,7 +434,7 @@ class Session(Capture):
         if self._control:
             self._control.abandon_check()
         unarmed = self._control.never_armed() if self._control and self._control.arming else None
-        if fault := self._output.standing_fault() or (unarmed if self.outcome == "finished" else None):
+        if fault := self._standing_fault() or (unarmed if self.outcome == "finished" else None):
             self._fail(fault)
         messages += super()._dismiss_children() + self._decoder.dismiss(HUNG_S)
         if self._decoder.process.exitcode != 0:
@@ -442,6 +443,17 @@ class Session(Capture):
             self._output.process.join(0.5)
             messages += self._output.switch_off()
         return messages
+
+    def _standing_fault(self) -> BciError | None:
+        fault, reason = self._output.standing_fault(), self._output.command.verdict.blocked
+        if (
+            fault
+            and self._source_ended
+            and stopped_by_padding(self.monitor, reason, self._tally.since_fault_s)
+        ):
+            self._note(PADDED)
+            return None
+        return fault
 
     def _finish(self) -> None:
         self.summary |= {

@@ -35,6 +35,7 @@ class Tally:
         self._stamps = array("d")
         self.latencies_s = array("d")
         self.faults: list[str] = []
+        self._faulted_at = self._newest_stamp = -math.inf
         self._command: Commanded | None = None
         self.on_s = 0.0
         self._bursts: list[tuple[float, float]] = []
@@ -42,6 +43,7 @@ class Tally:
 
     def add_decision(self, decided: Decided) -> None:
         self.count, self.newest = self.count + 1, decided.decision
+        self._newest_stamp = decided.timestamp
         if isinstance(decided.decision, Decision):
             self.decided.add(decided.decision)
             self._stamps.append(decided.timestamp)
@@ -55,6 +57,7 @@ class Tally:
             self._bursts.append((command.stamp, command.stamp))
         if command.verdict.mode is Mode.FAULTED and not (before and before.verdict.mode is Mode.FAULTED):
             self.faults.append(command.verdict.blocked)
+            self._faulted_at = command.stamp
         if math.isfinite(command.latency_s):
             self.latencies_s.append(command.latency_s)
         self._command = command
@@ -65,6 +68,11 @@ class Tally:
         ends = [*(event.time_s for event in own[1:]), math.inf]
         moves = [(event.time_s, end) for event, end in zip(own, ends, strict=False) if event.label == MOVE]
         return _overlapped(moves, self._bursts), len(moves)
+
+    @property
+    def since_fault_s(self) -> float:
+        """From the latest fault to the newest decision's samples."""
+        return self._newest_stamp - self._faulted_at
 
     def resting(self) -> bool:
         return not self.decided.rows(-_RESTING)[:, 2].any()

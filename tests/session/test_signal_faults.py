@@ -10,6 +10,8 @@ from bci_runtime import Session, fit, read_recording, verify
 from bci_runtime.acquisition.playback import Replay
 from bci_runtime.console.advice import what_to_do
 from bci_runtime.recordings.model import Recording, Signal
+from bci_runtime.recordings.xdf_writer import XdfWriter
+from bci_runtime.session.padding import PADDED
 from scripts.signal_faults import FAULTS, Scene, joined_rest
 from tests.support import (
     PATIENT,
@@ -81,3 +83,19 @@ def test_a_brief_fault_ends_a_burst_and_the_stimulator_stays_armed(calibrations,
     assert (session.fault, session.summary["stops"]) == (None, [])
     assert "Decisions were withheld" in "".join(session.notes)
     assert verify(tmp_path / "s").passed
+
+
+@pytest.mark.parametrize(("last_uv", "outcome"), [(0, "finished"), (500, "fault")])
+def test_zeros_that_close_a_recording_stop_the_output_but_fail_no_session(s004, last_uv, outcome, tmp_path):
+    calibration, stream, rest = s004
+    samples = np.vstack([rest[: 7 * 160], np.full((160, rest.shape[1]), last_uv)]).astype(np.float32)
+    writer = XdfWriter(tmp_path / "padded.xdf")
+    writer.clock_offset(eeg := writer.add_stream(stream), 0.0, 0.0)
+    writer.write(eeg, np.arange(len(samples)) / 160, samples)
+    writer.close()
+    with emulator("rehastim2") as device:
+        file, source = device_file(tmp_path, "rehastim2", device.address), f"file:{tmp_path / 'padded.xdf'}"
+        with Session(calibration, source, file, out=tmp_path / "s", arm=True, force=True) as session:
+            session.wait()
+    assert (session.outcome, len(session.summary["stops"])) == (outcome, 1)
+    assert (PADDED in session.notes) == (outcome == "finished")
