@@ -98,6 +98,7 @@ def collect_examples(
             np.column_stack([np.full(len(ends), index), ends, len(cues) + number, state, steady])[kept]
         )
         measures += compress(measured, kept)
+        measured.clear()
         cues += [(index, cue) for cue in own]
     recording, end_of, cue, state, steady = np.concatenate(rows).T
     notes += _not_idle(protocol, recordings)
@@ -108,7 +109,7 @@ def collect_examples(
         signals=tuple(signals),
         cues=tuple(cues),
         window=round(protocol.window_s * rate_hz),
-        measures=np.array(measures),
+        measures=_moved_into_one(measures),
         recording=recording,
         end=end_of,
         cue=cue,
@@ -116,6 +117,15 @@ def collect_examples(
         steady=steady.astype(bool),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _moved_into_one(measures: list[Array]) -> Array:
+    """It empties the list as it goes, since two copies of 64 channels' covariances would take 800 MB."""
+    stacked = np.empty((len(measures), *measures[0].shape) if measures else 0)
+    while measures:
+        last = measures.pop()
+        stacked[len(measures)] = last
+    return stacked
 
 
 def _labels(protocol: Protocol, ends: Array, cues: Sequence[Cue], rate_hz: float) -> tuple[Array, ...]:

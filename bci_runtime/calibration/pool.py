@@ -99,8 +99,9 @@ def trained_on(labels: Array, state: State | None = None) -> Array:
 
 
 def pool_of(examples: Examples, earlier: Earlier | None, features: FeatureSettings) -> Pool:
-    cued = examples.state >= 0
-    measures = examples.measures if cued.all() else examples.measures[cued]
+    most = 2 * _MOST_VALUES // examples.measures[0].size  # no more could be kept, so no more are copied
+    cued = np.flatnonzero(examples.state >= 0)[-most:]
+    measures = examples.measures[cued]
     labels = np.column_stack([0 * examples.cue, examples.cue, examples.state, examples.steady])[cued]
     if earlier is None:
         return Pool.of(measures, labels)

@@ -53,8 +53,8 @@ def train(
         return {method: Model(classifier, mapping) for method, classifier in classifiers.items()}
     limit = None
     if mapping:
-        moving = measures[_thinned(rows[states == 1])]
-        limit = AlphaLimit.fitted(moving, mapping.whiteners, protocol.features.bands_hz)
+        moving = _thinned(rows[states == 1])
+        limit = AlphaLimit.fitted(measures[moving], mapping.whiteners, protocol.features.bands_hz)
     return {"ridge regression": Model(_ridge(protocol, vectors, states, weights), mapping, limit)}
 
 

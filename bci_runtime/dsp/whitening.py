@@ -36,7 +36,12 @@ class Directions:
     @classmethod
     def fitted(cls, covariances: Array, phases: bool) -> Self:
         whiteners, kept_power = whiteners_of(typical(covariances)), np.array(_KEPT_POWER)
-        return cls(whiteners, _whitened(covariances, whiteners, kept_power, phases).mean(axis=0), kept_power)
+        blocks = np.array_split(covariances, 16)  # to bound the memory
+        total = np.sum(
+            [_whitened(block, whiteners, kept_power, phases).sum(axis=0) for block in blocks if len(block)],
+            axis=0,
+        )
+        return cls(whiteners, total / len(covariances), kept_power)
 
     def vectors(self, covariances: Array) -> Array:
         """One vector per window, in which each band has length 1."""
