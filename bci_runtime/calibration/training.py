@@ -137,8 +137,12 @@ def _ridge(protocol: Protocol, vectors: Array, states: Array, weights: Array) ->
         vectors *= prior
     shares = np.bincount(states, weights) / weights.sum()
     middle = (weights / shares[states]) @ vectors / (2 * weights.sum())
-    ridge = Ridge(protocol.classifier.penalty, solver="lsqr", tol=1e-6, copy_X=False)
-    fitted = ridge.fit(vectors, 2.0 * states - 1, weights).coef_ / (4 * shares.prod())
+    # Centred and weighted in place, since scikit-learn would copy the vectors to do it.
+    roots = np.sqrt(weights)
+    vectors -= weights @ vectors / weights.sum()
+    vectors *= roots[:, None]
+    ridge = Ridge(protocol.classifier.penalty, fit_intercept=False, solver="lsqr", tol=1e-6, copy_X=False)
+    fitted = ridge.fit(vectors, 2 * (states - shares[1]) * roots).coef_ / (4 * shares.prod())
     restored = prior @ fitted.reshape(len(prior), -1) if prior.ndim == 2 else prior * fitted
     return Linear(restored.ravel(), np.array(-middle @ fitted))
 
