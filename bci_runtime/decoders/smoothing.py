@@ -11,8 +11,7 @@ from bci_runtime.settings import Settings
 
 LOG_ODDS_LIMIT = 8.0
 """No single window counts for more than this, so one artifact cannot decide a whole average."""
-_USUAL_DRIFT = 2.0
-_LOWEST = LOG_ODDS_LIMIT + _USUAL_DRIFT
+_MOST_DRIFT = 2.0
 _FIRST_DRIFT_SHARE = 1 / 8  # of its memory, at the start: most of a drift is there before the run begins
 
 
@@ -23,8 +22,6 @@ class SmoothingSettings(Settings):
     """The weight of each decision, against that of the next newer one."""
     drift_memory: int = Field(default=0, ge=0, le=100_000)
     """In decisions. 0 leaves drift alone."""
-    excess_drift: float = Field(default=0.0, ge=0, le=10)
-    """How many times over a lean beyond the usual is taken off. So large a lean is no person's intent."""
     start_at: float = Field(default=0.0, ge=-LOG_ODDS_LIMIT, le=0)
     """The log-odds that stand in for the decisions before the first, and before bad data."""
 
@@ -48,8 +45,7 @@ class Smoother:
             return math.nan
         log_odds = max(-LOG_ODDS_LIMIT, min(LOG_ODDS_LIMIT, log_odds))
         # Only a lean towards move is taken off. Making up for a long rest would switch on in the end.
-        usual, excess = max(0.0, min(_USUAL_DRIFT, self._drift)), max(0.0, self._drift - _USUAL_DRIFT)
-        self._recent.append(max(-_LOWEST, log_odds - usual - self._settings.excess_drift * excess))
+        self._recent.append(log_odds - max(0.0, min(_MOST_DRIFT, self._drift)))
         if learn and self._settings.drift_memory:
             self._drift += (log_odds - self._drift) / self._seen
             self._seen = min(self._seen + 1, self._settings.drift_memory)

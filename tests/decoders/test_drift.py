@@ -126,11 +126,6 @@ def test_a_loud_stretch_that_was_learnt_as_rest_does_not_leave_the_state_at_move
     assert np.mean(states[len(states) // 2 :]) < 0.7
 
 
-def test_a_lean_beyond_the_usual_can_be_turned_into_rest():
-    smoother = Smoother(SmoothingSettings(drift_memory=40, excess_drift=3))
-    assert [smoother.push(3) for _ in range(600)][-1] == pytest.approx(1 / (1 + math.exp(2)), abs=1e-3)
-
-
 def test_the_average_starts_from_the_given_log_odds():
     smoother = Smoother(SmoothingSettings(decisions=4, start_at=-2))
     assert smoother.push(6) == pytest.approx(0.5)

@@ -7,6 +7,7 @@ import statistics
 
 import pytest
 from distributed import LocalCluster
+from joblib.externals.loky import get_reusable_executor
 
 from bci_runtime import InputError, evaluate, evaluate_cohort
 from bci_runtime.evaluation import cohort as cohort_module
@@ -14,6 +15,13 @@ from bci_runtime.recordings.participants import find_participants, is_cohort
 
 MARKERS = {"move": "T1,T2", "rest": "T0"}
 FLAGS = ["--move", "T1,T2", "--rest", "T0", "--set", "validation.folds=3"]
+
+
+@pytest.fixture(autouse=True)
+def no_workers_left():
+    """joblib keeps its workers for minutes, and other tests check that no child process is left."""
+    yield
+    get_reusable_executor(reuse=True).shutdown(wait=True)
 
 
 def touched(root, *names):
